@@ -8,10 +8,10 @@ import numpy as np
 
 import mortlib as ml
 from benchmarks.harness import Row, duration, growth_power, peak_megabytes, save, seconds, speedup
-from mortlib.models.common_cohort.plain import PlainAlgorithm
-from mortlib.models.common_cohort.planted import plant
-from mortlib.models.common_cohort.selection import each_population, study_cells
-from mortlib.models.common_cohort.study import modelled_causes
+from mortlib.papers.cairns.plain import PlainAlgorithm
+from mortlib.papers.cairns.planted import plant
+from mortlib.papers.cairns.selection import each_population, study_cells
+from mortlib.papers.cairns.study import modelled_causes
 
 SAME_LIKELIHOOD = 1e-6
 MOST_SWEEPS = 3000

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import mortlib as ml
+from benchmarks.coverage import coverage, poisson_worlds
 from benchmarks.harness import (
     Row,
     duration,
@@ -20,7 +21,6 @@ from benchmarks.harness import (
     speedup,
     write_cells,
 )
-from mortlib.forecast.coverage import coverage, poisson_worlds
 from mortlib.forecast.paths import Forecast
 
 WORLDS, HORIZONS, PATHS, YEARS = 500, (1, 10, 30), 10_000, 50

@@ -10,7 +10,7 @@ import pandas as pd
 
 import mortlib as ml
 from benchmarks.harness import Row, duration, rscript, run, save, seconds, speedup, write_cells
-from mortlib.data.ungroup import resample_split, single_ages
+from mortlib.data.splitting import resample_split, single_ages
 
 SAME_OPTIMUM = 1e-4
 METHOD = f"""\

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 import mortlib as ml
+from benchmarks.coverage import World, cohort_worlds, coverage
 from benchmarks.harness import Row, duration, save, seconds
-from mortlib.forecast.coverage import World, cohort_worlds, coverage
-from mortlib.forecast.mccarthy_approximation import approximate_life_expectancy
-from mortlib.inference.laplace_check import check_laplace
+from mortlib.papers.mccarthy.approximation import approximate_life_expectancy
+from mortlib.papers.mccarthy.laplace_check import check_laplace
 
 WORLDS, PATHS, HORIZONS = 500, 500, (1, 10, 30)
 SHAPES = {"linear": "male", "quadratic": "female", "lee-carter": "male"}

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Row, duration, peak_megabytes, save, seconds, speedup
-from mortlib.data.readers.detect import read_quietly
-from mortlib.data.readers.nchs_layouts import LAYOUTS
+from mortlib.io.readers.detect import read_quietly
+from mortlib.io.readers.nchs_layouts import LAYOUTS
 
 RECORDS, BLOCK, LENGTH = 3_000_000, 100_000, 490
 YEARS = range(2010, 2020)

@@ -12,12 +12,12 @@ from scipy import stats
 
 import mortlib as ml
 from benchmarks.harness import Row, peer_python, run, save, seconds
-from mortlib.inference.diagnostics import converged, diagnose
-from mortlib.inference.planted import plant
-from mortlib.inference.posterior import posterior
-from mortlib.inference.priors import Priors
+from benchmarks.planted import plant
+from mortlib.engine.diagnostics import converged, diagnose
+from mortlib.engine.layout import Effects
+from mortlib.engine.priors import Priors
 from mortlib.models.fit import Fit
-from mortlib.models.layout import Effects
+from mortlib.models.mcmc import posterior
 
 CHAINS, DRAWS, WORLDS = 4, 1000, 100
 QUANTILES = (0.05, 0.5, 0.95)

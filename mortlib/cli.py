@@ -198,7 +198,7 @@ def data_commands() -> None:
 @data_commands.command()
 def fetch() -> None:
     """Download every missing file of the catalogue, and check each one's hash."""
-    from mortlib.data import downloads
+    from mortlib.io import downloads
 
     for name in downloads.pinned_files():
         click.echo(downloads.fetch(name))
@@ -207,8 +207,8 @@ def fetch() -> None:
 @data_commands.command("list")
 def list_data() -> None:
     """Show the catalogue, and which of its files are on this computer."""
-    from mortlib.data.catalogue import DATASETS
-    from mortlib.data.downloads import cache_folder, locate, pinned_files
+    from mortlib.io.catalogue import DATASETS
+    from mortlib.io.downloads import cache_folder, locate, pinned_files
 
     click.echo(f"Data sets: {', '.join(DATASETS)}\n")
     rows = [
@@ -235,9 +235,9 @@ def check(
     file: str, exposures: str | None, where: Sequence[str], decimal: str | None, save: Path | None
 ) -> None:
     """Show how FILE, or a folder of yearly files, is understood, and what was left out."""
-    from mortlib.data.datasets import open_dataset
-    from mortlib.data.export import export
-    from mortlib.data.readers.detect import read
+    from mortlib.io.datasets import open_dataset
+    from mortlib.io.export import export
+    from mortlib.io.readers.detect import read
     from mortlib.publish.parameters import run_command
 
     if save and save.exists():

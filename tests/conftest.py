@@ -3,7 +3,7 @@ import os
 import matplotlib
 import pytest
 
-from mortlib.data.downloads import locate, pinned_files
+from mortlib.io.downloads import locate, pinned_files
 
 matplotlib.use("Agg")
 # Tests never download: they use the files that are here, or a server of their own.

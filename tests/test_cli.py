@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 from mortlib import read
 from mortlib.cli import main
-from mortlib.data.downloads import pinned_files
+from mortlib.io.downloads import pinned_files
 from mortlib.paths import PROJECT
 
 TABLE = "year,age,deaths,exposures\n2000,60,10,1000\n2000,61,Suppressed,1000\n2000,62,30,1000\n"

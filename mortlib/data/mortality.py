@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from mortlib.data.labels import interval_labels, listing, span, widths
 from mortlib.data.source import Source
 from mortlib.errors import DataError
+from mortlib.labels import interval_labels, listing, span, widths
 
 GROUP_DIMS = ("cause", "sex", "education")
 DIMS = (*GROUP_DIMS, "age", "year")

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mortlib.arrays import Array
 from mortlib.data.mortality import Mortality
-from mortlib.data.ungroup import AgeGroups, age_last, pattern_for, split_counts
+from mortlib.data.splitting import AgeGroups, age_last, pattern_for, split_counts
 from mortlib.errors import DataError
 
 

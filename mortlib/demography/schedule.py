@@ -10,7 +10,6 @@ from typing import Protocol
 import numpy as np
 import xarray as xr
 
-from mortlib.data.labels import name_cell
 from mortlib.data.mortality import Mortality
 from mortlib.demography.old_ages import (
     Closing,
@@ -20,6 +19,7 @@ from mortlib.demography.old_ages import (
 )
 from mortlib.demography.survival import Method, require_method
 from mortlib.errors import DataError, DataWarning
+from mortlib.labels import name_cell
 
 # Draws go through in blocks of about this many cells, so that memory does not grow with them.
 BLOCK_CELLS = 1_000_000

@@ -7,11 +7,11 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from mortlib.data.labels import name_cell
 from mortlib.data.mortality import Mortality
-from mortlib.data.standards import standard_population
 from mortlib.demography.schedule import Rates, rates_of
 from mortlib.errors import DataError, DataWarning
+from mortlib.io.standards import standard_population
+from mortlib.labels import name_cell
 
 
 def standardised_rates(

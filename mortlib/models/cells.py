@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from mortlib.arrays import Array, Mask
 from mortlib.data.mortality import Mortality
+from mortlib.engine.declaration import Model
+from mortlib.engine.layout import Labels, Layout
 from mortlib.errors import DataError, DataWarning
-from mortlib.models.layout import Labels, Layout
-from mortlib.models.model import Model
 from mortlib.models.reports import runs
 
 

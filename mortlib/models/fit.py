@@ -14,12 +14,12 @@ from scipy.special import gammaln
 
 from mortlib.arrays import Array
 from mortlib.data.mortality import Mortality
+from mortlib.engine import newton
+from mortlib.engine.declaration import Model
+from mortlib.engine.estimate import Estimate, estimate
+from mortlib.engine.layout import Layout
 from mortlib.errors import ConvergenceWarning, EstimateWarning
-from mortlib.models import newton
 from mortlib.models.cells import Cells, prepare
-from mortlib.models.estimate import Estimate, estimate
-from mortlib.models.layout import Layout
-from mortlib.models.model import Model
 from mortlib.models.parameters import Parameters
 from mortlib.models.reports import effects_table, name_effects, name_series
 from mortlib.models.standard import find_model
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from mortlib.forecast.paths import Forecast
-    from mortlib.inference.draws import Draws
+    from mortlib.models.draws import Draws
 
 
 def fit(data: Mortality, model: str | Model, weights: ArrayLike | None = None) -> Fit:
@@ -212,19 +212,19 @@ class Fit(Parameters):
         >>> ml.fit(men, "plat").bootstrap(200, seed=1).cohort.shape
         (200, 52)
         """
-        from mortlib.inference.bootstrap import bootstrap
+        from mortlib.models.bootstrap import bootstrap
 
         return bootstrap(self, n, seed, method, workers)
 
     def posterior(self, **options: Any) -> Draws:
-        """Draw from the posterior by MCMC; see :func:`~mortlib.inference.posterior.posterior`."""
-        from mortlib.inference.posterior import posterior
+        """Draw from the posterior by MCMC; see :func:`~mortlib.models.mcmc.posterior`."""
+        from mortlib.models.mcmc import posterior
 
         return posterior(self, **options)
 
     def forecast(self, horizon: int, **options: Any) -> Forecast:
-        """Simulate paths for ``horizon`` years; see :func:`~mortlib.forecast.simulate.forecast`."""
-        from mortlib.forecast.simulate import forecast
+        """Simulate paths for ``horizon`` years; see `mortlib.models.continuation.forecast`."""
+        from mortlib.models.continuation import forecast
 
         return forecast(self, horizon, **options)
 

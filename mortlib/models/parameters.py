@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.models.estimate import Patches
-from mortlib.models.layout import Effects, Layout
-from mortlib.models.model import Model
+from mortlib.engine.declaration import Model
+from mortlib.engine.estimate import Patches
+from mortlib.engine.layout import Effects, Layout
 
 if TYPE_CHECKING:
     from mortlib.data.mortality import Mortality

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Mask
-from mortlib.data.labels import listing
 from mortlib.data.mortality import Mortality
-from mortlib.models.layout import Labels, Layout
+from mortlib.engine.layout import Labels, Layout
+from mortlib.labels import listing
 
 MOST_SERIES_NAMED = 5
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from mortlib.arrays import Array
+from mortlib.engine.declaration import Model
 from mortlib.errors import DataError
-from mortlib.models.model import Model
 
 
 def above_mean(x: Array) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from mortlib.plots.maps import surface
 from mortlib.plots.parameters import series_names
 from mortlib.plots.style import DIVERGING, panels
-from mortlib.plots.surface import surface
 
 if TYPE_CHECKING:
     from mortlib.models.fit import Fit

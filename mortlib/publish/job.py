@@ -60,7 +60,7 @@ class Job:
     @property
     def names_own_data(self) -> bool:
         """Whether a data parameter is set to anything but a catalogue name."""
-        from mortlib.data.catalogue import DATASETS
+        from mortlib.io.catalogue import DATASETS
 
         parameters = self.chapter.parameters
         return any(parameters[k].is_data and v not in DATASETS for k, v in self.values.items())
@@ -191,7 +191,7 @@ def _files_named(parameter: Parameter, value: Any, base: Path) -> list[Path]:
         return []
     if value == parameter.default and not Path(value).suffix:
         return []
-    from mortlib.data.catalogue import DATASETS
+    from mortlib.io.catalogue import DATASETS
 
     if parameter.is_data and value in DATASETS:
         return []

@@ -9,12 +9,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from mortlib.data.catalogue import DATASETS, load, use_sample
-from mortlib.data.datasets import open_dataset
-from mortlib.data.downloads import fetch, pinned_files
-from mortlib.data.labels import span, widths
 from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError, DataUnavailableError
+from mortlib.io.catalogue import DATASETS, load, use_sample
+from mortlib.io.datasets import open_dataset
+from mortlib.io.downloads import fetch, pinned_files
+from mortlib.labels import span, widths
 
 
 def choose_sample(data: str, say: Callable[[str], None]) -> bool:

@@ -21,11 +21,11 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from mortlib.data.catalogue import use_sample
-from mortlib.data.datasets import fit_range, open_dataset
-from mortlib.data.labels import span
 from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
+from mortlib.io.catalogue import use_sample
+from mortlib.io.datasets import fit_range, open_dataset
+from mortlib.labels import span
 from mortlib.plots.style import use_style
 from mortlib.publish import figure_data
 from mortlib.publish.scores import DIFFERS, LACKS_DATA, REPRODUCED, Score, number, within

@@ -12,7 +12,7 @@ import sys
 
 import pytest
 
-from mortlib.data.downloads import locate, pinned_files
+from mortlib.io.downloads import locate, pinned_files
 from mortlib.paths import PROJECT
 from mortlib.publish.book import Book, write_notebook
 from mortlib.publish.job import Job, kernel_environment

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from mortlib import DataError
-from mortlib.data.downloads import locate, pinned_files
+from mortlib.io.downloads import locate, pinned_files
 from mortlib.paths import PROJECT
 from mortlib.publish.book import Book
 from mortlib.publish.errors import RefusalError

@@ -9,11 +9,11 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 import mortlib as ml
-from mortlib.data.catalogue import fetch
 from mortlib.data.source import Source
 from mortlib.demography import schedule
 from mortlib.demography.life_table import closed_rates, survival_probability
 from mortlib.forecast.paths import Forecast
+from mortlib.io.catalogue import fetch
 
 ABRIDGED = np.r_[0, 1, 5:105:5]
 

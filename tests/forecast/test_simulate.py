@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import mortlib as ml
-from mortlib.forecast.constraints import constrain
-from mortlib.forecast.coverage import coverage, poisson_worlds
+from benchmarks.coverage import coverage, poisson_worlds
+from mortlib.engine.constraints import constrain
 from mortlib.forecast.paths import Forecast
 from mortlib.models.standard import MODELS
 

@@ -8,8 +8,8 @@ from scipy.linalg import block_diag, null_space
 from scipy.stats import poisson
 
 import mortlib as ml
-from mortlib.models.layout import Effects
-from mortlib.models.newton import maximise
+from mortlib.engine.layout import Effects
+from mortlib.engine.newton import maximise
 from mortlib.models.standard import MODELS
 
 AGES, YEARS = np.arange(60, 74), np.arange(2000, 2016)

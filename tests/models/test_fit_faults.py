@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import mortlib as ml
-from mortlib.models import newton
+from mortlib.engine import newton
 from mortlib.models.standard import MODELS
 
 AGES, YEARS = np.arange(60, 75), np.arange(2000, 2016)

@@ -1,0 +1,1 @@
+"""Annuities and tables for actuaries."""

@@ -1,0 +1,1 @@
+"""Numerical methods on plain arrays: Newton steps, resampling, MCMC, time series, splines."""

@@ -1,1 +1,0 @@
-"""Uncertainty: bootstrap, MCMC and Laplace."""

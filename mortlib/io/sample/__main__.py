@@ -1,0 +1,18 @@
+"""``python -m mortlib.io.sample`` refits the sample's parameters to the real data."""
+
+from mortlib.io.catalogue import DATASETS, load
+from mortlib.io.sample.parameters import write_parameters
+from mortlib.io.smoking import write_sample_parameters
+
+
+def main() -> None:
+    """Rewrite every table under ``data/sample``."""
+    for name, dataset in DATASETS.items():
+        if dataset.files:
+            print(f"Fitting {name}")
+            write_parameters(name, load(name, sample=False))
+    write_sample_parameters()
+
+
+if __name__ == "__main__":
+    main()

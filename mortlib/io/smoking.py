@@ -1,0 +1,182 @@
+"""Smoking histories from CISNET's tables, from a user's own, or simulated."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mortlib.data.smoking_history import DIMS, SmokingHistory
+from mortlib.data.source import Source
+from mortlib.errors import DataError
+from mortlib.io.catalogue import use_sample
+from mortlib.io.downloads import fetch
+from mortlib.io.readers.cells import Table, from_frame, has_columns, table
+from mortlib.io.readers.files import sheets
+from mortlib.io.readers.smoking_table import smoking_rows
+from mortlib.paths import table_path
+
+CISNET = Source(
+    name="CISNET smoking histories, United States",
+    maker="CISNET Lung Working Group, from the National Health Interview Surveys of 1965-2018",
+    terms="CC BY-SA 4.0; non-commercial: commercial use needs CISNET's consent",
+)
+SIMULATED = Source(
+    name="Simulated smoking histories",
+    maker="mortlib, from smooth curves fitted to CISNET's US tables",
+    terms="derived from CISNET's tables: CC BY-SA 4.0, non-commercial",
+    simulated=True,
+)
+# A table of prevalence that starts by this age is taken to miss no smoking.
+LATEST_FIRST_AGE = 15
+SAMPLE_KNOTS = np.arange(1890, 2001, 10)
+
+
+def smoking(
+    source: str | os.PathLike[str] | pd.DataFrame = "cisnet", *, sample: bool | None = None
+) -> SmokingHistory:
+    """Load smoking histories by sex, age and year of birth.
+
+    Parameters
+    ----------
+    source
+        ``"cisnet"`` for the United States, or your own table as a file or DataFrame.
+        A table has the columns ``sex``, ``age`` and ``cohort`` (or ``year``), and either
+        ``prevalence`` (with ``ever_smoked`` if known) or the yearly probabilities
+        ``initiation`` and ``cessation``. Values are shares from 0 to 1, or percentages marked
+        with ``%`` in the cell or the header. Ages and cohorts between those given are
+        interpolated linearly. If it starts by age 15, nobody younger smokes.
+    sample
+        Use the simulated stand-in for CISNET's tables. By default, only when
+        ``MORTLIB_SAMPLE`` is set.
+
+    Returns
+    -------
+    SmokingHistory
+        CISNET's cohorts run from 1864 to 2100. Those up to 1890 share one pattern, and
+        everything after 2018 is CISNET's projection. Its terms are non-commercial.
+
+    Examples
+    --------
+    >>> import mortlib as ml
+    >>> history = ml.smoking(sample=True)
+    >>> history.years_smoked(before=40).dims
+    ('sex', 'cohort')
+    >>> bool(history.cut(2003).prevalence_at(30).sel(cohort=1980).isnull().all())
+    True
+    """
+    if isinstance(source, pd.DataFrame):
+        return _from_table(replace(from_frame(source), name="the smoking table"))
+    if source == "cisnet":
+        if use_sample() if sample is None else sample:
+            parameters = pd.read_csv(table_path("sample/smoking.csv"))
+            return SmokingHistory.from_probabilities(*_sample_probabilities(parameters), SIMULATED)
+        return SmokingHistory.from_probabilities(*_cisnet_probabilities(), CISNET)
+    path = Path(source).expanduser()
+    if not path.is_file():
+        raise DataError(f"No smoking table at {source}. Give 'cisnet' or the path of a file.")
+    found = sheets(path)
+    tables = [sheet for sheet in found if has_columns(sheet)] or found[:1]
+    if len(tables) > 1:
+        raise DataError(f"{path.name} has {len(tables)} sheets with tables. Keep them on one.")
+    return _from_table(table(tables[0]))
+
+
+def pairing_note(history: SmokingHistory, mortality: Source) -> str:
+    """A caution for the reader if US smoking meets deaths not known to be American, else ""."""
+    american = re.search(r"United States|(?<![A-Za-z])USA?(?![A-Za-z])|\busa\b", mortality.name)
+    if american or history.source not in (CISNET, SIMULATED):
+        return ""
+    return (
+        "**These smoking histories describe the United States, and these deaths may not.** "
+        "Unless the two populations smoked alike, the smoking coefficients below do not measure "
+        "the harm of smoking. Give the population's own table as `smoking`."
+    )
+
+
+def _cisnet_probabilities() -> tuple[xr.DataArray, xr.DataArray]:
+    def read(name: str) -> xr.DataArray:
+        table = pd.read_csv(fetch(f"smoking/{name}.csv"), index_col=["RACE", "SEX", "AGE"])
+        women, men = table.xs((0, 1)), table.xs((0, 0))
+        coords = [["female", "male"], men.index.to_numpy(), men.columns.to_numpy().astype(int)]
+        return xr.DataArray(np.stack([women, men]), coords, DIMS)
+
+    return read("initiation"), read("cessation")
+
+
+def _from_table(given: Table) -> SmokingHistory:
+    name, source = given.name, Source(given.name)
+    grids = {column: _fill_grid(shares) for column, shares in smoking_rows(given).items()}
+    if "prevalence" in grids:
+        return SmokingHistory(grids["prevalence"], grids.get("ever_smoked"), source)
+    if grids["initiation"].age[0] > 0:
+        raise DataError(
+            f"{name} starts at age {int(grids['initiation'].age[0])}, too late to follow cohorts "
+            f"from birth. Start by age {LATEST_FIRST_AGE}, or give 'prevalence' instead."
+        )
+    return SmokingHistory.from_probabilities(grids["initiation"], grids["cessation"], source)
+
+
+def _fill_grid(column: pd.Series) -> xr.DataArray:
+    """Interpolate to single cohorts, then to single ages, never beyond what was given."""
+    given = column.to_xarray().astype(float)
+    ages, cohorts = (np.arange(given[d].min(), given[d].max() + 1) for d in ("age", "cohort"))
+    grid = given.reindex(age=ages, cohort=cohorts).assign_coords(sex=given.sex.values.astype(str))
+    for dim in ("cohort", "age"):
+        if grid.sizes[dim] > 1:
+            grid = grid.interpolate_na(dim)
+    if ages[0] <= LATEST_FIRST_AGE:
+        grid = grid.reindex(age=np.arange(ages[-1] + 1), fill_value=0.0)
+    return grid
+
+
+def _sample_probabilities(parameters: pd.DataFrame) -> tuple[xr.DataArray, xr.DataArray]:
+    from scipy.interpolate import PchipInterpolator
+
+    ages, cohorts = np.arange(100), np.arange(1864, 2101)
+    by_sex = []
+    for _, knots in parameters.groupby("sex"):
+        smooth = PchipInterpolator(knots["cohort"], knots.drop(columns=["sex", "cohort"]))
+        held = np.clip(cohorts, knots["cohort"].min(), knots["cohort"].max())
+        by_sex.append(_smooth_probabilities(ages[:, None], smooth(held).T))
+    coords = [["female", "male"], ages, cohorts]
+    start, stop = (xr.DataArray(np.stack(p), coords, DIMS) for p in zip(*by_sex, strict=True))
+    return start, stop
+
+
+def _smooth_probabilities(age: np.ndarray, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Starting follows a bell in log age; quitting follows a logistic curve from age 15."""
+    start_peak, start_age, start_spread, quit_at_40, quit_slope = parameters
+    start = start_peak * np.exp(-0.5 * (np.log((age + 0.5) / start_age) / start_spread) ** 2)
+    odds = quit_at_40 * np.exp(quit_slope * (age - 40))
+    return start, (age >= 15) * odds / (1 + odds)
+
+
+def write_sample_parameters(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
+    """Fit five smooth parameters to every tenth CISNET cohort's prevalence, and save them."""
+    from scipy.optimize import least_squares
+
+    real = smoking("cisnet", sample=False).prevalence
+
+    def misfit(parameters: np.ndarray, target: xr.DataArray) -> np.ndarray:
+        curves = _smooth_probabilities(target.age.values[:, None], parameters)
+        start, stop = (xr.DataArray(curve[None], dims=DIMS) for curve in curves)
+        fitted = SmokingHistory.from_probabilities(start, stop, SIMULATED).prevalence
+        return fitted.values.ravel() - target.values
+
+    bounds = ([0, 10, 0.05, 0, 0], [0.5, 45, 1, 0.2, 0.1])
+    rows = []
+    for sex in ("female", "male"):
+        for cohort in SAMPLE_KNOTS:
+            target = real.sel(sex=sex, cohort=cohort)
+            best = least_squares(misfit, [0.1, 18, 0.2, 0.02, 0.03], bounds=bounds, args=(target,))
+            rows.append([sex, cohort, *best.x.round(4)])
+    columns = ["start_peak", "start_age", "start_spread", "quit_at_40", "quit_slope"]
+    table = pd.DataFrame(rows, columns=["sex", "cohort", *columns])
+    table.to_csv(path or table_path("sample/smoking.csv"), index=False)
+    return table

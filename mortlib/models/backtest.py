@@ -1,0 +1,146 @@
+"""Forecasts from past origins, scored against the years that followed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from mortlib.data.mortality import Mortality
+from mortlib.demography.life_table import life_expectancy
+from mortlib.engine.poisson import draw_poisson
+from mortlib.errors import DataError
+from mortlib.forecast.paths import Forecast, Forecaster, require_counts
+from mortlib.forecast.scores import score
+
+AVERAGE = "average"
+# A runaway path can expect more deaths than can be drawn. Their noise would be negligible.
+LARGEST_MEAN = 1e12
+
+
+def forecast_from(
+    data: Mortality, forecaster: Forecaster, origin: int, horizon: int, n: int, seed: int | None
+) -> Forecast:
+    """Forecast with only the years up to ``origin`` in view."""
+    first = int(data.deaths["year"][0])
+    return forecaster(data.select(years=(first, origin)), horizon, n, seed)
+
+
+def backtest(
+    data: Mortality,
+    forecasters: Mapping[str, Forecaster],
+    origins: Sequence[int],
+    horizon: int,
+    *,
+    n: int = 1000,
+    seed: int | None = None,
+    level: float = 0.9,
+    average: Sequence[str] = (),
+) -> xr.Dataset:
+    """Forecast from each origin with each model, and score the forecasts.
+
+    Two things are scored: the years lived between the data's first age and its last, which
+    needs no closing rule, and the log death rate at each age. Paths are of underlying rates
+    and outcomes are counts, so each path first gets Poisson deaths on the actual exposures.
+
+    Parameters
+    ----------
+    data
+        All-cause mortality by single age, before and after the origins.
+    forecasters
+        Models by name; see `mortlib.registry`.
+    origins
+        The last year that each round of forecasts may see.
+    horizon
+        Years ahead. A late origin stops at the end of the data, and is NaN from there.
+    n, seed, level
+        The number of paths, their seed, and the level of the intervals.
+    average
+        Models whose paths are pooled in equal shares, as one more model, ``"average"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        By ``model``, ``origin`` and ``horizon``, the columns of `score` for years lived, and
+        means over ages for log rates: ``rate_error`` (absolute), ``rate_covered``, ``rate_crps``.
+    """
+    require_counts(horizon=horizon, n=n)
+    data = data.total("cause")
+    data.require_single_ages("A backtest")
+    first, last = data.deaths["year"].values[[0, -1]]
+    if not len(origins) or len(set(origins)) < len(origins):
+        raise DataError(f"Give at least one origin, and each once; got {list(origins)}.")
+    if min(origins) < first or max(origins) >= last:
+        raise DataError(
+            f"Origins must lie in {first}-{last - 1}, leaving a year to score; got {list(origins)}."
+        )
+    if not forecasters or AVERAGE in forecasters or set(average) - set(forecasters):
+        raise DataError(
+            f"Give at least one model, none named {AVERAGE!r}, and average only those given."
+        )
+    rounds = []
+    for origin in origins:
+        steps = int(min(horizon, last - origin))
+        outcome = data.select(years=(origin + 1, origin + steps))
+        scores, pool = {}, []
+        for name, forecaster in forecasters.items():
+            # A model's paths do not depend on which other models or origins are tested.
+            rng = np.random.default_rng(None if seed is None else [seed, origin, *name.encode()])
+            try:
+                paths = forecast_from(data, forecaster, origin, steps, n, int(rng.integers(2**32)))
+            except DataError as error:
+                raise DataError(f"Backtesting {name} from {origin}: {error}") from error
+            deaths = _simulate_deaths(paths, outcome, rng)
+            scores[name] = _score(deaths, outcome, level)
+            if name in average:
+                pool.append(deaths[: -(-n // len(average))].drop_vars("draw").copy())
+        if pool:
+            scores[AVERAGE] = _score(xr.concat(pool, "draw"), outcome, level)
+        scored = xr.concat(list(scores.values()), xr.Variable("model", list(scores)))
+        rounds.append(scored.rename(year="horizon").assign_coords(horizon=np.arange(1, steps + 1)))
+    return xr.concat(rounds, xr.Variable("origin", list(origins)), join="outer").transpose(
+        "model", "origin", ..., "horizon"
+    )
+
+
+def summarise(scores: xr.Dataset, *keep: str) -> xr.Dataset:
+    """Average a backtest over every dimension but ``model`` and those in ``keep``.
+
+    Beside the means of the scores, it gives the ``absolute_error`` and the intervals' ``width``.
+    """
+    scores = scores.assign(absolute_error=abs(scores["error"]), width=scores.upper - scores.lower)
+    means = scores.mean([dim for dim in scores.dims if dim not in ("model", *keep)])
+    return means.drop_vars(["observed", "median", "lower", "upper"])
+
+
+def _simulate_deaths(paths: Forecast, outcome: Mortality, rng: np.random.Generator) -> xr.DataArray:
+    exposures = outcome.exposures
+    try:
+        rates = paths.rates.sel(dict(exposures.indexes)).transpose("draw", *exposures.dims)
+    except (KeyError, ValueError) as error:
+        raise DataError(
+            f"The {paths.model} forecast lacks some of the data's series, ages or years."
+        ) from error
+    if not np.isfinite(rates.values).all():
+        raise DataError(f"The {paths.model} forecast from {paths.origin} has missing rates.")
+    means = rates.values * exposures.fillna(0).values
+    # Drawn by quantile, so that a rounding error in one rate cannot change every later count.
+    drawn = draw_poisson(rng, means.clip(max=LARGEST_MEAN), 1)[0]
+    deaths = np.where(means > LARGEST_MEAN, means, drawn)
+    return xr.DataArray(deaths, {**exposures.coords, "draw": np.arange(len(deaths))}, rates.dims)
+
+
+def _score(deaths: xr.DataArray, outcome: Mortality, level: float) -> xr.Dataset:
+    ages = outcome.deaths["age"].values.tolist()
+    exposures = outcome.exposures.where(outcome.exposures > 0)
+    lived = (
+        life_expectancy(counts / exposures, ages[0], upper_age=ages[-1] + 1)
+        for counts in (deaths, outcome.deaths)
+    )
+    scores = score(next(lived), next(lived), level)
+    # Exposure cancels from a score of log rates. The half keeps a zero count finite.
+    logs = score(np.log(deaths + 0.5), np.log(outcome.deaths + 0.5), level)  # type: ignore[arg-type]
+    by_age = logs.assign(error=abs(logs["error"]))[["error", "covered", "crps"]].mean("age")
+    scores = scores.assign({f"rate_{name}": values for name, values in by_age.items()})
+    return scores.drop_vars(["age", "year_width"], errors="ignore")

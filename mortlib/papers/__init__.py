@@ -1,0 +1,1 @@
+"""A folder for each paper: its model, forecast, studies and figures."""

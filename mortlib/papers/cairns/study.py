@@ -1,0 +1,133 @@
+"""The analyses of Cairns (2023) that surround the joint fit."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mortlib.data.mortality import Mortality
+from mortlib.errors import DataError, EstimateWarning
+from mortlib.models.fit import Fit, fit
+from mortlib.papers.cairns.cells import pose
+from mortlib.papers.cairns.fit import common_cohorts
+from mortlib.papers.cairns.newton import PERIOD_TERMS, TREND_TERMS
+from mortlib.papers.cairns.result import CommonCohortFit
+from mortlib.papers.cairns.selection import each_population
+
+
+def each_alone(data: Mortality) -> Fit:
+    """CBDX-I: the CBDX3 model for each cause, with no warning about a cohort without deaths.
+
+    Among so many rare causes such cohorts are expected. ``.unestimated`` lists them.
+    """
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EstimateWarning)
+        return fit(data, "cbdx3")
+
+
+def modelled_causes(data: Mortality) -> Mortality:
+    """The causes that have enough deaths for the joint model in every population."""
+    enough = pose(data, None).modelled.all(axis=0)
+    if not enough.any():
+        raise DataError(
+            f"No cause of {data.source.name} has deaths at every age and in every year. "
+            "Merge causes, or select ages with more deaths."
+        )
+    return data.select(cause=data.deaths["cause"].values[enough].tolist())
+
+
+def parameter_counts(causes: int, ages: int, years: int, cohorts: int, n: int) -> dict[str, int]:
+    """The free parameters of CBDX-I and of CCE-``n``: those estimated, less the constraints.
+
+    Examples
+    --------
+    >>> parameter_counts(causes=45, ages=45, years=29, cohorts=57, n=3)
+    {'CBDX-I': 8190, 'CCE-3': 6090}
+    """
+    own, shapes = ages + PERIOD_TERMS * (years - 1), cohorts - TREND_TERMS
+    return {"CBDX-I": causes * (own + shapes), f"CCE-{n}": causes * (own + n) + n * (shapes - n)}
+
+
+def compare_models(data: Mortality, most: int = 6) -> pd.DataFrame:
+    """Table 2, extended: from no cohort effect to ``most`` common ones, and CBDX-I.
+
+    Rows are indexed by population and model. Every model of a population has the same cells.
+    """
+    rows = {}
+    for name, part in each_population(data).items():
+        part = modelled_causes(part)
+        for n in range(min(most, part.deaths.sizes["cause"] - 1) + 1):
+            joint = common_cohorts(part, n)
+            rows[name, f"CCE-{n}"] = (joint.n_obs, joint.n_params, joint.loglik, joint.deviance)
+        alone = each_alone(part)
+        totals = (alone.n_obs, alone.n_params, alone.loglik, alone.deviance)
+        rows[name, "CBDX-I"] = tuple(values.sum().item() for values in totals)  # type: ignore[assignment]
+    table = pd.DataFrame(
+        rows.values(),
+        pd.MultiIndex.from_tuples(rows, names=["population", "model"]),
+        ["n_obs", "n_params", "loglik", "deviance"],
+    )
+    return table.assign(
+        aic=2 * (table.n_params - table.loglik),
+        bic=table.n_params * np.log(table.n_obs) - 2 * table.loglik,
+    )
+
+
+def all_cause_parts(joint: CommonCohortFit) -> xr.Dataset:
+    """The all-cause cohort effect, and how much of it the common effects account for.
+
+    CBDX3 is fitted to the sum over causes of observed deaths, giving ``observed``, and of the
+    joint model's deaths, giving ``implied``. ``mix`` is what it finds with every common effect
+    switched off: a sum of causes with different trends is not itself log-linear. ``parts`` is
+    what each common effect adds when switched on alone. They and ``mix`` sum to nearly
+    ``implied``.
+    """
+    if not joint.n:
+        raise DataError("The fit has no common effects to account for anything. Fit at least one.")
+    total = joint.data.total("cause")
+    born = total.deaths["year"] - total.deaths["age"]
+
+    def cohort_effect(rates: xr.DataArray) -> xr.DataArray:
+        deaths = (rates.sum("cause", skipna=False) * total.exposures).where(total.deaths.notnull())
+        return fit(Mortality(deaths, total.exposures), "cbdx3").cohort
+
+    def factor(cohort: xr.DataArray) -> xr.DataArray:
+        by_cell = cohort.reindex(cohort=np.unique(born)).sel(cohort=born, drop=True)
+        return by_cell.copy(data=np.exp(by_cell.values))
+
+    without = joint.rates / factor(joint.cohort)
+    mix = cohort_effect(without)
+    terms = joint.cause_loadings * joint.common
+    parts = [cohort_effect(without * factor(term)) - mix for term in terms.transpose("effect", ...)]
+    return xr.Dataset(
+        {
+            "observed": fit(total, "cbdx3").cohort,
+            "implied": cohort_effect(joint.rates),
+            "mix": mix,
+            "parts": xr.concat(parts, pd.Index(joint.anchors, name="effect")),
+        }
+    )
+
+
+def share_explained(target: xr.DataArray, estimate: xr.DataArray) -> xr.DataArray:
+    """One less the ratio of the squared error to the squared ``target``, over cohorts."""
+    return 1 - ((target - estimate) ** 2).sum("cohort") / (target**2).sum("cohort")
+
+
+def volatility(joint: CommonCohortFit) -> xr.Dataset:
+    """The standard deviation of yearly changes in each cause's first period effect.
+
+    ``total`` is as measured. ``sampling`` is what Poisson noise alone would give, going by the
+    conditional standard errors.
+    """
+    changes = joint.period.sel(term=1, drop=True).diff("year")
+    variance = joint.period_errors.sel(term=1, drop=True) ** 2
+    return xr.Dataset(
+        {
+            "total": changes.std("year", ddof=1).where(joint.modelled),
+            "sampling": (variance + variance.shift(year=1)).mean("year") ** 0.5,
+        }
+    )

@@ -1,0 +1,195 @@
+"""Fit McCarthy's model: separate cohort estimates, then the prior, then the posterior mode."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mortlib.data.mortality import Mortality
+from mortlib.data.smoking_history import SmokingHistory
+from mortlib.engine.laplace import approximate
+from mortlib.errors import DataError, DataWarning
+from mortlib.papers.mccarthy.density import CohortDensity
+from mortlib.papers.mccarthy.prior import Prior, fit_prior
+from mortlib.papers.mccarthy.result import CohortFit, SeriesFit
+from mortlib.papers.mccarthy.surfaces import CohortCBD, make_surface
+
+SLIDES_SHAPES = {"female": "quadratic", "male": "linear"}
+SMOKING_AGE = 30
+SMOKING_DECLINE = 0.03
+# The slides fit the prior to cohorts 1871-1941, which were seen at 39 or more of their 66 ages.
+WELL_OBSERVED = 39 / 66
+MIN_AGES = 6
+
+Shape = str | Mapping[str, str] | None
+
+
+def fit_cohorts(
+    data: Mortality,
+    shape: Shape = None,
+    smoking: SmokingHistory | None = None,
+    *,
+    period_effects: bool = True,
+    prior_cohorts: Sequence[int] | None = None,
+) -> CohortFit:
+    """Give each cohort its own mortality curve, tied to its neighbours' by a prior.
+
+    The model of McCarthy's slides, "Is there a lost US generation?", is
+
+        log m(x, c) = level(c) + slope(c) z + curvature(c) z^2 + period(c + x) + error,
+
+    where ``z`` runs from -1 at the first age to 1 at the last. The errors have variance
+    proportional to ``1 / D``, so cells without deaths are left out, with a warning.
+
+    Parameters
+    ----------
+    data
+        One sex or both, by single ages and years. The prior is fitted jointly for the sexes.
+    shape
+        ``"linear"``, ``"quadratic"``, ``"lee-carter"`` (``alpha(x) + beta(x) level(c)``), or one
+        for each sex. By default as in the slides: linear for men, otherwise quadratic.
+    smoking
+        Histories whose prevalence at 30 enters the prior. They are cut at the data's last year.
+    period_effects
+        Whether each year has an independent normal effect on all ages.
+    prior_cohorts
+        The first and last cohorts to which the prior is fitted. By default, those seen in at
+        least 59% as many cells as the best-observed cohort.
+
+    Examples
+    --------
+    >>> import mortlib as ml
+    >>> adults = ml.load("usa", sample=True).select(ages=(35, 100), years=(1933, 2014))
+    >>> fit = ml.fit_cohorts(adults, smoking=ml.smoking(sample=True))
+    >>> fit.cohort.dims, fit.cohort.shape, fit.converged
+    (('sex', 'term', 'cohort'), (2, 3, 147), True)
+    """
+    surfaces = _surfaces(data, shape)
+    separate = {sex: surface.separate_fits()[0] for sex, surface in surfaces.items()}
+    index = _smoking_table(data, surfaces, smoking)
+    prior = _prior(surfaces, separate, index, prior_cohorts)
+    series = {}
+    for sex, surface in surfaces.items():
+        shares = np.zeros(surface.cohorts.size) if index is None else index[sex].to_numpy()
+        density = CohortDensity(surface, prior.series[sex], shares, period_effects)
+        start = separate[sex].copy()
+        theta = surface.theta(start)
+        theta[:] = np.where(np.isnan(theta), np.nanmean(theta, axis=0), theta)
+        series[sex] = SeriesFit(density, approximate(density, density.start(start)))
+    return CohortFit(data, prior, series, smoking)
+
+
+def separate_estimates(data: Mortality, shape: Shape = None) -> pd.DataFrame:
+    """Fit each cohort alone. Columns are (``"estimate"`` or ``"error"``, sex, term)."""
+    columns = {}
+    for sex, surface in _surfaces(data, shape).items():
+        effects, errors = surface.separate_fits()
+        for kind, values in (("estimate", surface.theta(effects)), ("error", errors)):
+            columns[kind, sex] = _frame(surface, values)
+    return pd.concat(columns, axis=1).sort_index(axis=1, level=0, sort_remaining=False)
+
+
+def cohort_prior(
+    data: Mortality,
+    shape: Shape = None,
+    smoking: SmokingHistory | None = None,
+    prior_cohorts: Sequence[int] | None = None,
+) -> Prior:
+    """Fit only the prior of :func:`fit_cohorts`."""
+    surfaces = _surfaces(data, shape)
+    separate = {sex: surface.separate_fits()[0] for sex, surface in surfaces.items()}
+    return _prior(surfaces, separate, _smoking_table(data, surfaces, smoking), prior_cohorts)
+
+
+def smoking_index(
+    smoking: SmokingHistory,
+    sex: str,
+    cohorts: tuple[int, int],
+    origin: int,
+    decline: float = SMOKING_DECLINE,
+) -> pd.Series:
+    """The percentage of each cohort smoking at 30, as it could be known in the year ``origin``.
+
+    Before the first known cohort it is held constant. After the last it falls by the fraction
+    ``decline`` with each year of birth.
+    """
+    if not -1 < decline <= 1:
+        raise DataError(f"Give smoking's decline as a fraction, such as 0.03, not {decline}.")
+    known = smoking.select(sex=sex).cut(origin).prevalence_at(SMOKING_AGE).to_series().dropna()
+    if known.empty:
+        raise DataError(
+            f"{smoking.source.name} has no {sex} cohort aged {SMOKING_AGE} by {origin}. "
+            "Use later years, or fit without smoking."
+        )
+    born = np.arange(cohorts[0], cohorts[1] + 1)
+    held = np.interp(born, known.index, known)
+    shares = held * (1 - decline) ** np.maximum(born - known.index[-1], 0)
+    return pd.Series(100 * shares.clip(max=1), pd.Index(born, name="cohort"), name=sex)
+
+
+def _surfaces(data: Mortality, shape: Shape) -> dict[str, CohortCBD]:
+    data.require_single_ages("The cohort model")
+    deaths = data.deaths
+    if extra := [dim for dim in deaths.dims if dim not in ("sex", "age", "year")]:
+        raise DataError(f"The cohort model takes one {extra[0]} at a time. Select or total it.")
+    for dim in ("age", "year"):
+        if deaths[dim].size < MIN_AGES or (np.diff(deaths[dim]) != 1).any():
+            raise DataError(f"The cohort model needs a run of at least {MIN_AGES} {dim}s.")
+    surfaces = {}
+    for sex in np.atleast_1d(deaths.coords.get("sex", "all")).tolist():
+        one = data.select(sex=sex) if "sex" in deaths.dims else data
+        if isinstance(shape, str):
+            name = shape
+        else:
+            name = (shape or {}).get(sex, SLIDES_SHAPES.get(sex, "quadratic"))
+        surfaces[sex] = make_surface(name, one.deaths, one.exposures)
+    if isinstance(shape, Mapping) and set(shape) != set(surfaces):
+        raise DataError(f"Give one shape for each of {list(surfaces)}; got {list(shape)}.")
+    if zeros := int((deaths.values == 0).sum()):
+        warnings.warn(
+            f"{zeros:,} cells have no deaths, so no log rate, and are left out. "
+            "Where deaths are this few, the cohort model's rates are too high.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return surfaces
+
+
+def _smoking_table(
+    data: Mortality, surfaces: Mapping[str, CohortCBD], smoking: SmokingHistory | None
+) -> pd.DataFrame | None:
+    if smoking is None:
+        return None
+    born, origin = next(iter(surfaces.values())).cohorts, int(data.deaths["year"][-1])
+    return pd.DataFrame(
+        {sex: smoking_index(smoking, sex, (born[0], born[-1]), origin) for sex in surfaces}
+    )
+
+
+def _prior(
+    surfaces: Mapping[str, CohortCBD],
+    separate: Mapping[str, np.ndarray],
+    smoking: pd.DataFrame | None,
+    cohorts: Sequence[int] | None,
+) -> Prior:
+    frames = {sex: _frame(s, s.theta(separate[sex])) for sex, s in surfaces.items()}
+    estimates = pd.concat(frames, axis=1, names=["sex", "term"])
+    if cohorts is None:
+        cells = np.min(
+            [np.bincount(s.cohort_index.ravel(), s.used.ravel()) for s in surfaces.values()], axis=0
+        )
+        cohorts = estimates.index[cells >= WELL_OBSERVED * cells.max() - 1e-9][[0, -1]].tolist()
+    first, last = cohorts
+    if not estimates.index[0] <= first <= last <= estimates.index[-1]:
+        raise DataError(
+            f"The data hold cohorts {estimates.index[0]}-{estimates.index[-1]}, "
+            f"so the prior cannot be fitted to {first}-{last}."
+        )
+    return fit_prior(estimates.loc[first:last], smoking)
+
+
+def _frame(surface: CohortCBD, values: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(values, pd.Index(surface.cohorts, name="cohort"), surface.terms)

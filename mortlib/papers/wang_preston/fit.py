@@ -1,0 +1,301 @@
+"""Lee-Carter by singular value decomposition, and Wang and Preston's model with smoking."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from mortlib.data.mortality import Mortality
+from mortlib.data.smoking_history import SmokingHistory
+from mortlib.data.source import Source
+from mortlib.errors import ConvergenceWarning, DataError, DataWarning
+from mortlib.labels import name_cell
+from mortlib.papers.wang_preston.smoking_index import smoking_index
+from mortlib.papers.wang_preston.svd import rank_one, squared_error
+
+if TYPE_CHECKING:
+    from mortlib.forecast.paths import Forecast
+
+Zeros = Literal["half", "refuse"]
+SEXES = ["female", "male"]
+
+
+@dataclass(frozen=True)
+class Smoking:
+    """A smoking history, and how it is made into an index. See `smoking_index`."""
+
+    history: SmokingHistory
+    known_in: int
+    before: int = 40
+    width: int = 5
+
+    def index(self, first: int, last: int) -> xr.Dataset:
+        """The index of the cohorts born from ``first`` to ``last``."""
+        return smoking_index(
+            self.history, (first, last), self.known_in, before=self.before, width=self.width
+        ).sel(sex=SEXES)
+
+    def by_cell(self, ages: np.ndarray, years: np.ndarray) -> xr.Dataset:
+        """The index by sex, age and year."""
+        born = xr.DataArray(years - ages[:, None], {"age": ages, "year": years})
+        return self.index(int(born.min()), int(born.max())).sel(cohort=born).drop_vars("cohort")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SvdFit:
+    """A least-squares fit to log rates. Made by `wang_preston` or `svd_lee_carter`.
+
+    Attributes
+    ----------
+    age, loadings
+        By sex and age. Loadings sum to one over all the ages that share a trend.
+    period
+        The trend, by year, and by sex unless it is shared. It sums to zero.
+    smoking_effect
+        The rise in the log rate with each year smoked, by sex; None without smoking.
+    rates, residuals, r_squared
+        Fitted rates, observed minus fitted log rates, and the share of the variance of log
+        rates about their age means that the model explains.
+    """
+
+    data: Mortality
+    log_rates: xr.DataArray
+    age: xr.DataArray
+    loadings: xr.DataArray
+    period: xr.DataArray
+    smoking_effect: xr.DataArray | None
+    smoking: Smoking | None
+    shared_trend: bool
+    converged: bool
+
+    @property
+    def model(self) -> str:
+        if not self.shared_trend:
+            return "lee-carter by SVD"
+        return "wang-preston" if self.smoking else "wang-preston without smoking"
+
+    @property
+    def source(self) -> Source:
+        if self.smoking and self.smoking.history.source.simulated:
+            return replace(self.data.source, simulated=True)
+        return self.data.source
+
+    @cached_property
+    def rates(self) -> xr.DataArray:
+        fitted = self.age + self.loadings * self.period
+        if self.smoking and self.smoking_effect is not None:
+            fitted = fitted + self.smoking_effect * _years_smoked(self.smoking, self.log_rates)
+        fitted = fitted.transpose(*self.log_rates.dims)
+        return self.log_rates.copy(data=np.exp(fitted.values)).rename("rates")
+
+    @property
+    def residuals(self) -> xr.DataArray:
+        return (self.log_rates - np.log(self.rates)).rename("residuals")
+
+    @property
+    def r_squared(self) -> float:
+        spread = self.log_rates - self.log_rates.mean("year")
+        return float(1 - (self.residuals**2).sum() / (spread**2).sum())
+
+    def bootstrap(self, n: int, seed: int | np.random.Generator | None = None) -> SvdFit:
+        """Refit to ``n`` data sets, giving the same attributes with a ``draw`` dimension.
+
+        Each takes whole years of residuals at random, which keeps their correlation across
+        ages and sexes. It breaks up their runs along cohorts, so intervals are too narrow
+        where the model misses a cohort effect.
+        """
+        from mortlib.forecast.paths import require_counts
+
+        require_counts(n=n)
+        count = self.log_rates.sizes["year"]
+        picks = np.random.default_rng(seed).integers(count, size=(n, count))
+        noise = np.moveaxis(self.residuals.values[..., picks], -2, 0)
+        draws = self.log_rates.expand_dims(draw=np.arange(n))
+        draws = draws.copy(data=np.log(self.rates.values) + noise)
+        start = None if self.smoking_effect is None else self.smoking_effect.values
+        return _fit(self.data, draws, self.shared_trend, self.smoking, start)
+
+    def forecast(self, horizon: int, **options: Any) -> Forecast:
+        """Simulate future rates. See `mortlib.papers.wang_preston.projection.forecast_svd`."""
+        from mortlib.papers.wang_preston.projection import forecast_svd
+
+        return forecast_svd(self, horizon, **options)
+
+    def __repr__(self) -> str:
+        ages, years = self.log_rates["age"].values, self.log_rates["year"].values
+        lines = [
+            f"Least-squares fit: {self.model}",
+            f"  data       {self.source}",
+            f"  ages       {ages[0]}-{ages[-1]}",
+            f"  years      {years[0]}-{years[-1]}",
+            f"  R squared  {self.r_squared:.4f}",
+        ]
+        if self.smoking_effect is not None:
+            women, men = self.smoking_effect.values.reshape(-1, 2).mean(axis=0)
+            lines.append(f"  smoking    {women:.4f} (female), {men:.4f} (male) a year smoked")
+        return "\n".join(lines)
+
+
+def svd_lee_carter(data: Mortality, *, zeros: Zeros = "half") -> SvdFit:
+    r"""Fit :math:`\log m_{x,t} = \alpha_x + \beta_x \kappa_t` to each series by least squares.
+
+    This is the first stage of Lee and Carter (1992): the trend is not then adjusted to match
+    each year's deaths. ``ml.fit(data, "lee-carter")`` is the Poisson version.
+
+    Parameters
+    ----------
+    data
+        Deaths and exposures, with no missing cells.
+    zeros
+        A cell with no deaths has no logarithm. ``"half"`` counts half a death there, with a
+        warning, and ``"refuse"`` raises `DataError`.
+    """
+    return _fit(data, _log_rates(data, zeros), False, None)
+
+
+def wang_preston(
+    data: Mortality,
+    smoking: SmokingHistory | None,
+    *,
+    before: int = 40,
+    width: int = 5,
+    zeros: Zeros = "half",
+) -> SvdFit:
+    r"""Fit both sexes with one trend and their cohorts' smoking, after Wang and Preston (2009).
+
+    .. math:: \log m_{x,t}^{s} = \alpha_x^{s} + \beta_x^{s} \kappa_t + \theta^{s} S_{t-x}^{s}
+
+    for each sex :math:`s`, by least squares. The paper calls :math:`\theta` *c* for men and
+    *w* for women. Smoking histories are cut at the data's last year.
+
+    Parameters
+    ----------
+    data
+        Both sexes, by single age and year, with no missing cells.
+    smoking
+        From ``ml.smoking()``. None gives the shared trend alone.
+    before, width
+        :math:`S` is the years smoked before age ``before``, averaged over groups of ``width``
+        birth years.
+    zeros
+        As in `svd_lee_carter`.
+
+    Examples
+    --------
+    >>> import mortlib as ml
+    >>> data = ml.load("usa", sample=True).select(ages=(50, 84), years=(1969, 2003))
+    >>> fit = ml.wang_preston(data, ml.smoking(sample=True))
+    >>> fit.period.dims, fit.loadings.dims, fit.smoking_effect.dims
+    (('year',), ('sex', 'age'), ('sex',))
+    """
+    data.require_single_ages("Wang and Preston's model")
+    if data.deaths.dims != ("sex", "age", "year") or set(data.deaths["sex"].values) != set(SEXES):
+        raise DataError(
+            "Wang and Preston's model needs both sexes by age and year, and nothing else; "
+            f"{data.source.name} is by {', '.join(map(str, data.deaths.dims))}. Keep both sexes, "
+            "and select or total any causes and education levels."
+        )
+    data = data.select(sex=SEXES)
+    log_rates = _log_rates(data, zeros)
+    if smoking is None:
+        return _fit(data, log_rates, True, None)
+    if not isinstance(smoking, SmokingHistory) or smoking.prevalence["sex"].size != 2:
+        raise DataError("smoking must be None, or histories of both sexes from ml.smoking().")
+    settings = Smoking(smoking, int(log_rates["year"][-1]), before, width)
+    return _fit(data, log_rates, True, settings)
+
+
+def error_surface(fit: SvdFit, women: np.ndarray, men: np.ndarray) -> xr.DataArray:
+    """The least sum of squared errors at each pair of smoking effects, as the paper searches."""
+    if fit.smoking is None:
+        raise DataError("This fit has no smoking effects to search over. Fit it with smoking.")
+    trials = np.stack(np.meshgrid(women, men, indexing="ij"), axis=-1)
+    errors = squared_error(_stacked(fit.log_rates), _covariates(fit.smoking, fit.log_rates), trials)
+    return xr.DataArray(errors, {"female": women, "male": men}, name="squared_error")
+
+
+def _fit(
+    data: Mortality,
+    log_rates: xr.DataArray,
+    shared_trend: bool,
+    smoking: Smoking | None,
+    start: np.ndarray | None = None,
+) -> SvdFit:
+    values = _stacked(log_rates) if shared_trend else log_rates.values
+    covariates = None if smoking is None else _covariates(smoking, log_rates)
+    if covariates is not None and start is None:
+        start = _best_on_a_grid(values, covariates)
+    found = rank_one(values, covariates, start)
+    if not found.converged:
+        message = "The smoking effects did not converge. Select more ages and years."
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+    def labelled(estimates: np.ndarray, name: str, *without: str) -> xr.DataArray:
+        like = log_rates.isel(dict.fromkeys(without, 0), drop=True)
+        return like.copy(data=estimates.reshape(like.shape)).rename(name)
+
+    return SvdFit(
+        data,
+        log_rates,
+        labelled(found.level, "age_effect", "year"),
+        labelled(found.loadings, "loadings", "year"),
+        labelled(found.trend, "period_effect", "age", *["sex"] * shared_trend),
+        labelled(found.coefficients, "smoking_effect", "age", "year") if smoking else None,
+        smoking,
+        shared_trend,
+        found.converged,
+    )
+
+
+def _best_on_a_grid(values: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+    """A start near the lowest minimum: the sum of squares can have more than one."""
+    steps = np.linspace(-0.25, 0.25, 9) / max(covariates.sum(axis=0).std(), 1e-12)
+    trials = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+    return trials[squared_error(values, covariates, trials).argmin()]
+
+
+def _stacked(log_rates: xr.DataArray) -> np.ndarray:
+    """Women's ages above men's, in one matrix."""
+    return log_rates.values.reshape(*log_rates.shape[:-3], -1, log_rates.sizes["year"])
+
+
+def _years_smoked(smoking: Smoking, like: xr.DataArray) -> xr.DataArray:
+    return smoking.by_cell(like["age"].values, like["year"].values)["years_smoked"]
+
+
+def _covariates(smoking: Smoking, like: xr.DataArray) -> np.ndarray:
+    """Each sex's index in its own rows of the stacked matrix, and zero in the other's."""
+    index = _years_smoked(smoking, like).values
+    return (np.eye(2)[:, :, None, None] * index).reshape(2, -1, index.shape[-1])
+
+
+def _log_rates(data: Mortality, zeros: Zeros) -> xr.DataArray:
+    if zeros not in ("half", "refuse"):
+        raise DataError(f"zeros must be 'half' or 'refuse', not {zeros!r}.")
+    rates = data.rates
+    if rates.dims[-2:] != ("age", "year") or min(rates.shape[-2:]) < 3:
+        raise DataError("Lee-Carter needs at least three ages and three years. Select more.")
+
+    def describe(cells: xr.DataArray) -> str:
+        place = name_cell(cells, np.argwhere(cells.values)[0])
+        return f"{int(cells.sum()):,} of {cells.size:,} cells, the first at {place}"
+
+    poisson = "use ml.fit(data, 'lee-carter'), which takes them as they are"
+    if rates.isnull().any():
+        raise DataError(
+            f"{data.source.name} has no rate in {describe(rates.isnull())}. A singular value "
+            f"decomposition needs every cell: select other ages or years, or {poisson}."
+        )
+    if (rates == 0).any():
+        fact = f"{data.source.name} has no deaths in {describe(rates == 0)}."
+        if zeros == "refuse":
+            raise DataError(f"{fact} Zero has no logarithm: give zeros='half', or {poisson}.")
+        message = f"{fact} Each counts as half a death; or {poisson}."
+        warnings.warn(message, DataWarning, stacklevel=3)
+        rates = rates.where(rates > 0, 0.5 / data.exposures)
+    return rates.copy(data=np.log(rates.values)).rename("log_rates")

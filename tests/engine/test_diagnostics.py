@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+import mortlib as ml
+from mortlib.engine import diagnostics
+
+
+@pytest.mark.parametrize("n_draws", [200, 101])
+def test_equals_arviz_defaults_even_with_repeated_draws(n_draws):
+    rng = np.random.default_rng(1)
+    samples = np.repeat(rng.standard_t(3, (4, n_draws, 2, 3)), 2, axis=1)[:, :n_draws]
+    samples[0, :, 1] += 0.5
+    samples[1, :, 0] *= 3
+    rhat, ess = diagnostics.diagnose(samples)
+
+    arviz = diagnostics._arviz()
+    for at in np.ndindex(2, 3):
+        chains = samples[:, :, *at]
+        assert rhat[at] == pytest.approx(arviz.rhat(chains))
+        assert ess[at] == pytest.approx(min(arviz.ess(chains, method=m) for m in ("bulk", "tail")))
+
+
+def test_constant_and_missing_quantities_are_not_judged():
+    samples = np.random.default_rng(2).normal(size=(4, 500, 3))
+    samples[..., 0], samples[..., 1] = 0, np.nan
+    rhat, ess = diagnostics.diagnose(samples)
+    assert np.isnan(rhat).tolist() == np.isnan(ess).tolist() == [True, True, False]
+    assert diagnostics.converged(rhat, ess)
+
+
+def test_chains_that_disagree_give_a_warning():
+    samples = np.random.default_rng(3).normal(size=(4, 500, 1))
+    samples[0] += 1
+    with pytest.warns(ml.ConvergenceWarning, match="chains for stroke .* R-hat is 1.1"):
+        diagnostics.warn_if_short(*diagnostics.diagnose(samples), "stroke")

@@ -1,0 +1,183 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import mortlib as ml
+from mortlib.forecast.paths import Forecast
+from mortlib.models.backtest import backtest, forecast_from, summarise
+from mortlib.registry import NAMES, SMOKING_MODELS, forecasters
+
+ORIGIN = 2000
+FORECAST = ["median", "lower", "upper"]
+
+
+@pytest.fixture(scope="module")
+def data():
+    return ml.load("usa", sample=True).select(ages=(60, 79), years=(1955, 2010))
+
+
+@pytest.fixture(scope="module")
+def history():
+    return ml.smoking(sample=True)
+
+
+def scrambled(array, changed):
+    return array.where(~changed, array * np.random.default_rng(1).uniform(0.5, 0.9, array.shape))
+
+
+def changed_from(year, data, history):
+    deaths, exposures = data.deaths, data.exposures
+    later = deaths["year"] >= year
+    smoked_later = history.prevalence["age"] + history.prevalence["cohort"] >= year
+    return (
+        ml.Mortality(scrambled(deaths, later), exposures * (1 + later), data.source),
+        replace(
+            history,
+            prevalence=scrambled(history.prevalence, smoked_later),
+            ever_smoked=scrambled(history.ever_smoked, smoked_later),
+        ),
+    )
+
+
+def paths(name, data, history):
+    # Sixty years reach cohorts whose smoking lies wholly after the origin.
+    model = forecasters([name], smoking=history)[name]
+    return forecast_from(data, model, ORIGIN, 60, 10, 1).rates
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_changing_everything_after_the_origin_changes_nothing(name, data, history):
+    original = paths(name, data, history)
+    assert original.dims == ("draw", "sex", "age", "year") and np.isfinite(original).all()
+    xr.testing.assert_identical(paths(name, *changed_from(ORIGIN + 1, data, history)), original)
+
+    # The same change a year earlier is seen, in the deaths and in the smoking.
+    other_data, other_history = changed_from(ORIGIN, data, history)
+    assert not paths(name, other_data, history).equals(original)
+    if name in SMOKING_MODELS:
+        assert not paths(name, data, other_history).equals(original)
+
+
+def test_a_backtest_shows_each_model_only_the_past(data):
+    seen = []
+
+    def spy(known, horizon, n, seed):
+        seen.append((int(known.deaths["year"][-1]), horizon))
+        return forecasters()["own-trend"](known, horizon, n, seed)
+
+    scores = backtest(data, {"spy": spy}, [1990, 2007], 5, n=20, seed=1)
+    assert seen == [(1990, 5), (2007, 3)]
+    assert scores["crps"].dims == ("model", "origin", "sex", "horizon")
+    assert scores["crps"].count(["model", "sex", "horizon"]).values.tolist() == [10, 6]
+    lived = ml.life_expectancy(data.rates, 60, upper_age=80).sel(year=1993)
+    np.testing.assert_allclose(scores["observed"].sel(model="spy", origin=1990, horizon=3), lived)
+
+
+def test_later_deaths_move_the_scores_but_not_the_forecasts(data):
+    deaths = scrambled(data.deaths, data.deaths["year"] > ORIGIN)
+    one, other = (
+        backtest(each, forecasters(["apc"]), [ORIGIN], 5, n=50, seed=1)
+        for each in (data, ml.Mortality(deaths, data.exposures, data.source))
+    )
+    xr.testing.assert_identical(one[FORECAST], other[FORECAST])
+    assert (other["crps"] > one["crps"]).all()
+
+
+def constant_world(exposure):
+    coords = {"age": np.arange(60, 80), "year": np.arange(1700, 2001)}
+    deaths = xr.DataArray(np.random.default_rng(2).poisson(0.02 * exposure, (20, 301)), coords)
+    return ml.Mortality(deaths, xr.full_like(deaths, exposure, dtype=float))
+
+
+def certain_of(rate):
+    def forecaster(known, horizon, n, seed):
+        years = int(known.deaths["year"][-1]) + 1 + np.arange(horizon)
+        coords = {"draw": np.arange(n), "age": known.deaths["age"].values, "year": years}
+        return Forecast(xr.DataArray(rate, coords, list(coords)), known.rates, known.source, "sure")
+
+    return forecaster
+
+
+def test_the_true_rates_are_calibrated_against_counts_and_a_planted_bias_is_measured():
+    models = {"true": certain_of(0.02), "high": certain_of(0.022)}
+    means = summarise(backtest(constant_world(1e6), models, [1700], 300, n=200, seed=1))
+    true, high = (means.sel(model=name) for name in models)
+    assert true["covered"].item() == pytest.approx(0.9, abs=0.05)
+    assert true["rate_covered"].item() == pytest.approx(0.9, abs=0.02)
+    # A log count has standard deviation 1 / sqrt(deaths), and a calibrated CRPS is that / sqrt(pi).
+    assert true["rate_crps"].item() == pytest.approx((20_000 * np.pi) ** -0.5, rel=0.03)
+    assert high["rate_error"].item() == pytest.approx(np.log(1.1), abs=0.001)
+    exact = [-np.expm1(-20 * rate) / rate for rate in (0.02, 0.022)]
+    assert high["error"].item() == pytest.approx(exact[1] - exact[0], abs=0.002)
+    assert high["covered"] == 0
+
+
+def test_a_rounding_error_in_the_rates_barely_moves_the_scores():
+    one, other = (
+        backtest(constant_world(1e6), {"sure": certain_of(rate)}, [1700], 100, n=200, seed=1)
+        for rate in (0.02, 0.02 * (1 + 1e-6))
+    )
+    xr.testing.assert_allclose(one[FORECAST], other[FORECAST], rtol=0, atol=5e-5)
+
+
+def test_a_runaway_forecast_is_scored():
+    scores = backtest(constant_world(1e6), {"wild": certain_of(0.02e20)}, [1990], 5, n=20, seed=1)
+    np.testing.assert_allclose(scores["rate_error"], np.log(1e20), rtol=1e-3)
+
+
+def test_the_average_pools_its_members_in_equal_shares():
+    models = {"low": certain_of(0.01), "high": certain_of(0.04), "out": certain_of(0.1)}
+    scores = backtest(constant_world(1e8), models, [1999], 1, seed=1, average=["low", "high"])
+    low, high, average = (scores.sel(model=name).squeeze() for name in ("low", "high", "average"))
+    assert average["rank"] == 0.5
+    ends = [average["lower"], average["upper"]]
+    np.testing.assert_allclose(ends, [high["median"], low["median"]], atol=0.01)
+
+
+def test_a_models_scores_do_not_depend_on_its_company(data):
+    alone = backtest(data, forecasters(["cbd"]), [2000], 3, n=30, seed=1)
+    crowd = backtest(data, forecasters(["no-change", "cbd"]), [1990, 2000], 3, n=30, seed=1)
+    xr.testing.assert_identical(alone, crowd.sel(model=["cbd"], origin=[2000]))
+
+
+@pytest.mark.parametrize(("name", "drifts"), [("no-change", 0), ("own-trend", 1)])
+def test_the_baselines_are_what_a_ruler_gives(data, name, drifts):
+    future = forecast_from(data, forecasters(window=21)[name], ORIGIN, 10, 2000, 1)
+    first, last = (np.log(data.rates.sel(year=year)) for year in (ORIGIN - 20, ORIGIN))
+    logs = np.log(future.rates[..., -1])
+    miss = logs.mean("draw") - last - drifts * (last - first) / 2
+    assert (abs(miss) < 0.1 * logs.std("draw")).all()
+
+
+@pytest.mark.parametrize(
+    ("origins", "options", "message"),
+    [
+        ([], {}, "at least one origin"),
+        ([2000, 2000], {}, "each once"),
+        ([2010], {}, "1955-2009"),
+        ([2000], {"average": ["apc"]}, "only those given"),
+        ([1957], {}, "Backtesting cbd from 1957: .* at least 5 values"),
+    ],
+)
+def test_bad_backtests_are_refused(data, origins, options, message):
+    with pytest.raises(ml.DataError, match=message):
+        backtest(data, forecasters(["cbd"]), origins, 5, n=5, **options)
+
+
+def test_unknown_and_incomplete_models_are_refused(data):
+    with pytest.raises(ml.DataError, match="no model 'lc'"):
+        forecasters(["lc"])
+
+    def young_only(known, horizon, n, seed):
+        return ml.fit(known.select(ages=(60, 69)), "cbd").forecast(horizon, n=n, seed=seed)
+
+    with pytest.raises(ml.DataError, match="lacks some"):
+        backtest(data, {"young": young_only}, [2000], 2, n=5)
+
+
+@pytest.mark.real_data
+def test_wang_and_preston_converges_where_full_steps_overshoot():
+    recent = ml.load("usa").select(ages=(55, 89), years=(1985, 2019))
+    assert ml.wang_preston(recent, ml.smoking()).converged
