@@ -37,6 +37,24 @@ def numbers(figure: Figure) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=COLUMNS)
 
 
+def fingerprint(figure: Figure) -> list[str]:
+    """A line for each drawn series, from which a regression test can tell if its numbers moved.
+
+    After the panel, series and coordinate come the count, the mean, the standard deviation and a
+    weighted sum that depends on the order. They do not give the data away, whatever its terms.
+    """
+    lines = []
+    for (panel, series), points in numbers(figure).groupby(["panel", "series"], sort=False):
+        for name in ("x", "y", "value"):
+            values = pd.to_numeric(points[name], errors="coerce").to_numpy(float)
+            if len(values := values[np.isfinite(values)]):
+                wave = np.cos(np.arange(len(values)) ** 2) / np.sqrt(len(values))
+                moments = (values.mean(), values.std(), (values - values.mean()) @ wave)
+                shown = " ".join(f"{round(moment, 10):z.6g}" for moment in moments)
+                lines.append(f"{panel} | {series} | {name} {len(values)} {shown}")
+    return lines
+
+
 def _series(ax: Axes) -> Iterator[tuple[str, object, object, object]]:
     for line in ax.lines:
         if line.get_transform() == ax.transData:  # not a guide such as the zero line

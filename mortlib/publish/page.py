@@ -104,8 +104,9 @@ class Page:
             Path(folder).mkdir(parents=True, exist_ok=True)
             target = Path(folder) / f"figure-{self._figures}.csv"
             figure_data.numbers(figure).to_csv(target, index=False, float_format="%.6g")
+        drawn = figure_data.fingerprint(figure)
         plt.close(figure)
-        about = {"number": self._figures, "caption": caption, "alt": alt}
+        about = {"number": self._figures, "caption": caption, "alt": alt, "numbers": drawn}
         _show({"image/png": png}, f"Figure {self._figures}. {caption}", figure=about)
 
     def table(self, frame: pd.DataFrame, caption: str, digits: int | Mapping[Any, int] = 2) -> None:
