@@ -6,8 +6,6 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from inflate64 import Inflater
-
 from mortlib.errors import DataError
 
 PIECE_BYTES = 4 * 2**20
@@ -38,6 +36,8 @@ def pieces(path: Path, member: str | None = None, size: int = PIECE_BYTES) -> It
 
 def _inflate64(path: Path, info: zipfile.ZipInfo, size: int) -> Iterator[bytes]:
     """Windows packs files over 2 GB this way, and the standard library cannot unpack them."""
+    from inflate64 import Inflater
+
     inflater, checksum, unpacked = Inflater(), 0, bytearray()
     # The inflater never frees its input, so one buffer is used again and again.
     packed = bytearray(_PACKED_PIECE_BYTES)
