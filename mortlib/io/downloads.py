@@ -1,6 +1,7 @@
 """Finding a pinned data file: in the data folder, in the cache, or by a checked download."""
 
 import csv
+import hashlib
 import os
 import sys
 import warnings
@@ -8,15 +9,8 @@ from functools import cache
 from pathlib import Path
 from urllib.parse import quote
 
-import requests
-
 from mortlib.errors import DataError, DataUnavailableError
 from mortlib.paths import table_path
-
-# In a notebook without widgets, importing pooch warns that its progress bar will be plain text.
-with warnings.catch_warnings():
-    warnings.filterwarnings("ignore", "IProgress not found")
-    import pooch
 
 HOST = "https://raw.githubusercontent.com"
 TIMEOUT_SECONDS = 5
@@ -31,7 +25,9 @@ def pinned_files() -> dict[str, dict[str, str]]:
 
 def cache_folder() -> Path:
     """Where downloads are kept: ``MORTLIB_CACHE``, or the system's usual place."""
-    return Path(os.environ.get("MORTLIB_CACHE") or pooch.os_cache("mortlib"))
+    from platformdirs import user_cache_dir
+
+    return Path(os.environ.get("MORTLIB_CACHE") or user_cache_dir("mortlib"))
 
 
 def locate(name: str) -> Path | None:
@@ -49,7 +45,9 @@ def fetch(name: str) -> Path:
     path = locate(name)
     if path is None:
         return _download(name, pin)
-    if pooch.file_hash(str(path)) != pin["sha256"]:
+    with path.open("rb") as file:
+        checksum = hashlib.file_digest(file, "sha256").hexdigest()
+    if checksum != pin["sha256"]:
         raise DataError(
             f"{path} is not the release that the catalogue pins (its checksum differs). Remove it "
             "to download that release, or read your own copy with ml.read."
@@ -66,6 +64,13 @@ def _download(name: str, pin: dict[str, str]) -> Path:
         raise DataUnavailableError(
             f"{name} is not on this computer, and MORTLIB_OFFLINE switches downloads off. {advice}"
         )
+    import requests
+
+    # In a notebook without widgets, importing pooch warns that its progress bar will be plain text.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")
+        import pooch
+
     host = os.environ.get("MORTLIB_MIRROR", HOST).rstrip("/")
     url = f"{host}/{pin['repository']}/{pin['commit']}/{quote(pin['path'])}"
     target = cache_folder() / name

@@ -17,7 +17,8 @@ def test_equals_arviz_defaults_even_with_repeated_draws(n_draws):
     for at in np.ndindex(2, 3):
         chains = samples[:, :, *at]
         assert rhat[at] == pytest.approx(arviz.rhat(chains))
-        assert ess[at] == pytest.approx(min(arviz.ess(chains, method=m) for m in ("bulk", "tail")))
+        tail = arviz.ess(chains, method="tail", prob=0.05)  # ArviZ 1 has no default
+        assert ess[at] == pytest.approx(min(arviz.ess(chains, method="bulk"), tail))
 
 
 def test_constant_and_missing_quantities_are_not_judged():
