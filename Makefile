@@ -13,13 +13,18 @@ endif
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/pytest --numprocesses auto --dist loadgroup
 
-.PHONY: book test test-sample test-countries lint bench lab refresh data data-list setup clean
+.PHONY: book test test-quick test-sample test-countries test-released
+.PHONY: lint bench lab refresh data data-list setup clean
 
 book: $(READY)
 	$(BIN)/mortlib build $(ARGS)
 
 test: $(READY)
 	$(PYTEST) $(ARGS)
+
+# The library alone, for everyday work.
+test-quick: $(READY)
+	$(PYTEST) --ignore tests/book -m "not slow and not released" $(ARGS)
 
 # The chapters as someone with no data and no network runs them.
 test-sample: $(READY)
@@ -28,10 +33,14 @@ test-sample: $(READY)
 test-countries: $(READY)
 	$(PYTEST) -m every_country tests/book $(ARGS)
 
+test-released: $(READY)
+	$(PYTEST) -m released $(ARGS)
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet *.py mortlib tests benchmarks notebooks
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -53,9 +62,11 @@ setup: $(READY)
 clean:
 	rm -rf _build
 
+# h5py, which writes saved results, has no wheel for Python 3.15 yet.
 $(READY): requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "Python 3.11 or later is needed. Name one: make PYTHON=python3.12"; exit 1; }
+	@test -x $(BIN)/pip || \
+		$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' || \
+		{ echo "Python 3.11, 3.12, 3.13 or 3.14 is needed. Name one: make PYTHON=python3.14"; exit 1; }
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --disable-pip-version-check --quiet --compile -r requirements.txt
 	$(BIN)/pip install --disable-pip-version-check --quiet --no-deps --no-build-isolation -e .

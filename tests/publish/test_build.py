@@ -11,6 +11,8 @@ from mortlib.publish import job as jobs
 from mortlib.publish.book import Book
 from mortlib.publish.stored import sample_notebook, sample_results
 
+pytestmark = pytest.mark.slow
+
 
 def read(path):
     return path.read_text("utf-8")

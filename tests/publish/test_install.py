@@ -13,6 +13,8 @@ from hatchling.build import build_editable
 
 from mortlib.paths import PROJECT
 
+pytestmark = pytest.mark.slow
+
 
 def run(*command, cwd):
     done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)

@@ -6,6 +6,7 @@ from mortlib.publish.book import recorded
 from mortlib.publish.needs import lacks
 
 
+@pytest.mark.slow
 def test_a_chapter_runs_on_files_named_from_the_current_folder(book, own_files, mortlib):
     files = "../my data/deaths.csv,../my data/exposures.csv"
     mortlib("run", "rates", "-p", "dataset", files, "-p", "sex", "female", "--out", "out")
@@ -23,6 +24,7 @@ def test_a_chapter_runs_on_files_named_from_the_current_folder(book, own_files, 
     assert 'href="references.html#' in page
 
 
+@pytest.mark.slow
 def test_a_value_never_runs_as_code(squares, mortlib, tmp_path):
     mark = tmp_path / "ran"
     label = f"\\\"\n!touch {mark}\n\"+str(open('{mark}', 'w'))+\"{{n}} <script>é"

@@ -13,6 +13,8 @@ from mortlib.publish.job import Job, Outcome
 from mortlib.publish.parameters import read_parameters
 from mortlib.publish.runner import local_cores
 
+pytestmark = pytest.mark.slow
+
 
 def results(folder):
     with (folder / "results.csv").open(encoding="utf-8") as file:
