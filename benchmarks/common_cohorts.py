@@ -8,9 +8,10 @@ import numpy as np
 
 import mortlib as ml
 from benchmarks.harness import Row, duration, growth_power, peak_megabytes, save, seconds, speedup
+from mortlib.data.populations import each_population
 from mortlib.papers.cairns.plain import PlainAlgorithm
 from mortlib.papers.cairns.planted import plant
-from mortlib.papers.cairns.selection import each_population, study_cells
+from mortlib.papers.cairns.selection import study_cells
 from mortlib.papers.cairns.study import modelled_causes
 
 SAME_LIKELIHOOD = 1e-6

@@ -11,7 +11,8 @@ import xarray as xr
 from mortlib.data.mortality import Mortality
 from mortlib.demography.life_table import life_expectancy
 from mortlib.engine.layout import Layout
-from mortlib.engine.time_series import Arima, project
+from mortlib.engine.time_series import Arima
+from mortlib.forecast.future import project
 from mortlib.forecast.paths import Forecast
 from mortlib.forecast.scores import score
 from mortlib.models.fit import Fit

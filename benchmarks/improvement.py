@@ -10,7 +10,8 @@ import pandas as pd
 
 import mortlib as ml
 from benchmarks.harness import Row, duration, rscript, run, save, seconds, speedup, write_cells
-from mortlib.data.splitting import resample_split, single_ages
+from mortlib.data.resplit import Resplitter
+from mortlib.io.datasets import single_ages
 
 SAME_OPTIMUM = 1e-4
 METHOD = f"""\
@@ -60,7 +61,7 @@ def main() -> None:
     rng = np.random.default_rng(1)
     tasks = {
         "Split 103 causes, 2 sexes and 40 years": lambda: ml.ungroup(causes, like=usa),
-        "Resample and split one series 1,000 times": lambda: resample_split(lung, rng, 1000),
+        "Resample and split one series 1,000 times": lambda: Resplitter(lung)(rng, 1000),
     }
     rows += [Row(task, duration(seconds(call, repeats=2))) for task, call in tasks.items()]
     save("improvement", "The smooth improvement model, and splitting ages", METHOD, rows)

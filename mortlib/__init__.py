@@ -1,43 +1,62 @@
 """US mortality by birth cohort and cause of death."""
 
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-# Each name is imported on first use, so that commands start at once.
-_HOMES = {
-    "ConvergenceWarning": "errors",
-    "DataError": "errors",
-    "DataWarning": "errors",
-    "EstimateWarning": "errors",
-    "Mortality": "data.mortality",
-    "load": "io.catalogue",
-    "read": "io.readers.detect",
-    "export": "io.export",
-    "group_causes": "data.causes",
-    "ungroup": "data.splitting",
-    "smoking": "io.smoking",
-    "life_table": "demography.life_table",
-    "life_expectancy": "demography.life_table",
-    "decompose": "demography.decomposition",
-    "standardised_rates": "demography.standardise",
-    "annuity": "actuarial.annuities",
-    "rate_table": "actuarial.tables",
-    "Model": "engine.declaration",
-    "fit": "models.fit",
-    "fit_cohorts": "papers.mccarthy.fit",
-    "improvement": "papers.villegas.fit",
-    "wang_preston": "papers.wang_preston.fit",
-    "common_cohorts": "papers.cairns.fit",
-}
-__all__ = sorted(_HOMES)
+from mortlib._lazy import export_lazily
+from mortlib._moved import keep_old_paths
 
+if TYPE_CHECKING:
+    from mortlib import actuarial, papers, plots
+    from mortlib.actuarial.annuities import annuity
+    from mortlib.actuarial.tables import rate_table
+    from mortlib.data.causes import cause_groups, group_causes
+    from mortlib.data.mortality import Mortality
+    from mortlib.data.populations import by_population
+    from mortlib.data.smoking_history import SmokingHistory
+    from mortlib.data.source import Source
+    from mortlib.data.splitting import ungroup
+    from mortlib.demography.decomposition import decompose
+    from mortlib.demography.life_table import life_expectancy, life_table, survival_probability
+    from mortlib.engine.declaration import Model
+    from mortlib.errors import ConvergenceWarning, DataError, DataWarning, EstimateWarning
+    from mortlib.forecast.future import Continuation, Future
+    from mortlib.forecast.paths import Forecast
+    from mortlib.forecast.scores import score
+    from mortlib.io.catalogue import list_data, load
+    from mortlib.io.datasets import single_ages
+    from mortlib.io.export import export
+    from mortlib.io.readers.detect import read
+    from mortlib.io.saved import save
+    from mortlib.io.smoking import smoking
+    from mortlib.io.standards import standardised_rates
+    from mortlib.models.draws import Draws
+    from mortlib.models.fit import Fit
+    from mortlib.models.mcmc import Posterior
+    from mortlib.models.result import Fitted
+    from mortlib.papers.cairns.fit import common_cohorts
+    from mortlib.papers.cairns.result import CommonCohortFit
+    from mortlib.papers.mccarthy.fit import fit_cohorts
+    from mortlib.papers.mccarthy.result import CohortFit
+    from mortlib.papers.villegas.fit import improvement
+    from mortlib.papers.villegas.result import Improvement
+    from mortlib.papers.wang_preston.fit import SvdFit, wang_preston
+    from mortlib.publish.page import Page
+    from mortlib.registry import backtest, fit, list_models, restore
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'mortlib' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f"mortlib.{_HOMES[name]}"), name)
-    return globals()[name]
+# fmt: off
+__all__ = [
+    "actuarial", "papers", "plots", "Page",
+    "load", "list_data", "read", "smoking", "export", "save", "restore",
+    "group_causes", "cause_groups", "ungroup", "single_ages", "by_population",
+    "life_table", "life_expectancy", "survival_probability", "standardised_rates", "decompose",
+    "annuity", "rate_table",
+    "fit", "list_models", "backtest", "score", "Model", "Fitted", "Future", "Continuation",
+    "improvement", "common_cohorts", "wang_preston", "fit_cohorts",
+    "Mortality", "Source", "SmokingHistory", "Fit", "Draws", "Posterior", "Forecast",
+    "Improvement", "CommonCohortFit", "SvdFit", "CohortFit",
+    "DataError", "DataWarning", "EstimateWarning", "ConvergenceWarning",
+]
+# fmt: on
 
-
-def __dir__() -> list[str]:
-    return __all__
+keep_old_paths()
+export_lazily(__name__)

@@ -1,9 +1,14 @@
 """Ages, years and lists of labels as text for people."""
 
 from collections.abc import Iterable
+from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
+
+GROUP_DIMS = ("cause", "sex", "education")
+POPULATION_DIMS = ("sex", "education")
 
 
 def interval_label(start: float, width: float) -> str:
@@ -44,3 +49,18 @@ def listing(labels: Iterable[object], most: int = 8) -> str:
     names = [str(label) for label in labels]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def populations(array: xr.DataArray | xr.Dataset) -> dict[str, dict[str, Any]]:
+    """Each sex and education level by name, with the labels that select it."""
+    dims = [dim for dim in POPULATION_DIMS if dim in array.dims]
+    fixed = {
+        dim: array[dim].item() for dim in POPULATION_DIMS if dim in array.coords and dim not in dims
+    }
+    found = {}
+    for labels in product(*(array[dim].values.tolist() for dim in dims)):
+        chosen = dict(zip(dims, labels, strict=True))
+        sex, education = ((fixed | chosen).get(dim) for dim in POPULATION_DIMS)
+        name = {"female": "women", "male": "men"}.get(str(sex), "everyone")
+        found[name + (f", {education} education" if education else "")] = chosen
+    return found

@@ -1,107 +1,247 @@
-"""Every model that a backtest can run, by name."""
+"""Every model by name, and the verbs that need to know them all."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeAlias, TypeVar, overload
 
-import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
+# Imported so that `restore` knows their results.
+import mortlib.papers.cairns.fit
+import mortlib.papers.villegas.fit  # noqa: F401
+from mortlib.checks import require_counts
 from mortlib.data.mortality import Mortality
 from mortlib.engine.declaration import Model
-from mortlib.engine.time_series import Arima, project
 from mortlib.errors import DataError
-from mortlib.forecast.paths import Forecast, Forecaster, require_counts
-from mortlib.models.fit import fit
+from mortlib.forecast.future import JumpOff
+from mortlib.forecast.paths import Forecast
+from mortlib.io.saved import read_saved
+from mortlib.io.smoking import Smoking, smoking_for
+from mortlib.models import backtest as backtests
+from mortlib.models.baselines import RandomWalk
+from mortlib.models.fit import Fit
+from mortlib.models.fit import fit as fit_declared
+from mortlib.models.result import Fitted
 from mortlib.models.standard import MODELS
-from mortlib.papers.mccarthy.projection import Smoking, cohort_cbd, cohort_lee_carter
-from mortlib.papers.wang_preston.projection import wang_preston_forecaster
+from mortlib.models.two_stage import NAME as TWO_STAGE
+from mortlib.models.two_stage import two_stage
+from mortlib.papers.mccarthy.fit import cohort_cbd, cohort_lee_carter
+from mortlib.papers.wang_preston.fit import wang_preston
 
-# Wang and Preston fitted 35 years.
+Own = TypeVar("Own", bound=Fitted)
+AnyModel: TypeAlias = str | Model | Callable[[Mortality], Fitted]
+FamilyName: TypeAlias = Literal[
+    "lee-carter", "renshaw-haberman", "apc", "cbd", "m6", "m7", "plat", "plat-full", "cbdx3"
+]
+# Wang and Preston fitted 35 years, and McCarthy 82.
 WINDOW = 35
-BASELINES = {"no-change": Arima(constant=False), "own-trend": Arima()}
-SMOKING_MODELS = {
-    "wang-preston": wang_preston_forecaster,
-    "cohort-cbd": cohort_cbd,
-    "cohort-lee-carter": cohort_lee_carter,
+
+
+@dataclass(frozen=True)
+class Entry:
+    """How to fit a model, how many years a backtest gives it, and whether it takes smoking."""
+
+    fit: Callable[..., Any]
+    years: int = WINDOW
+    smoking: bool = False
+
+
+ENTRIES = {
+    "no-change": Entry(partial(RandomWalk, drift=False)),
+    "own-trend": Entry(partial(RandomWalk, drift=True)),
+    **{name: Entry(partial(fit_declared, model=model)) for name, model in MODELS.items()},
+    TWO_STAGE: Entry(two_stage),
+    "wang-preston": Entry(wang_preston, smoking=True),
+    "cohort-cbd": Entry(cohort_cbd, 82, smoking=True),
+    "cohort-lee-carter": Entry(cohort_lee_carter, 82, smoking=True),
 }
-NAMES = (*BASELINES, *MODELS, *SMOKING_MODELS)
 
 
-def forecasters(
-    names: Sequence[str] = NAMES, *, window: int = WINDOW, smoking: Smoking = True, **options: Any
-) -> dict[str, Forecaster]:
-    """Return models by name, each as a function of the data known at an origin.
+def list_models() -> pd.DataFrame:
+    """Each name that `fit` takes, the ``years`` that a backtest fits, and if it uses ``smoking``.
+
+    Examples
+    --------
+    >>> import mortlib as ml
+    >>> int(ml.list_models().loc["lee-carter", "years"])
+    35
+    """
+    rows = [(name, entry.years, entry.smoking) for name, entry in ENTRIES.items()]
+    return pd.DataFrame(rows, columns=["model", "years", "smoking"]).set_index("model")
+
+
+@overload
+def fit(data: Mortality, model: FamilyName | Model, weights: ArrayLike | None = None) -> Fit: ...  # type: ignore[overload-overlap]
+@overload
+def fit(data: Mortality, model: Callable[[Mortality], Own]) -> Own: ...
+@overload
+def fit(
+    data: Mortality, model: str, weights: ArrayLike | None = None, *, smoking: Smoking = True
+) -> Fitted: ...
+def fit(
+    data: Mortality, model: AnyModel, weights: ArrayLike | None = None, *, smoking: Smoking = True
+) -> Fitted:
+    r"""Fit a model to each cause, sex and education level of the data.
+
+    In the age-period-cohort family, deaths are Poisson with mean :math:`E_{x,t} m_{x,t}`, and
+    cells with a missing count or no exposure are left out.
 
     Parameters
     ----------
-    names
-        The naive baselines ``"no-change"`` and ``"own-trend"``, in which each age's log rate
-        is a random walk without or with drift; any model of ``ml.fit``; ``"wang-preston"``;
-        and McCarthy's ``"cohort-cbd"`` and ``"cohort-lee-carter"``. Here
-        ``"renshaw-haberman"`` is fitted in two stages, with Lee-Carter's loadings.
-    window
-        How many of the latest years the baselines and the models of ``ml.fit`` use.
-        The papers' models use as many as their papers did.
+    data
+        Deaths and exposures. A model with a cohort effect needs single ages and years.
+    model
+        Of that family, which gives a `Fit`: ``"lee-carter"``, ``"renshaw-haberman"``, ``"apc"``,
+        ``"cbd"``, ``"m6"``, ``"m7"``, ``"plat"``, ``"plat-full"``, ``"cbdx3"``, or a `Model`.
+        Otherwise ``"renshaw-haberman-two-stage"``, which holds the loadings at Lee-Carter's; the
+        baselines ``"no-change"`` and ``"own-trend"``, in which each age's log rate is a random walk
+        without or with drift; ``"wang-preston"``; McCarthy's ``"cohort-cbd"`` and
+        ``"cohort-lee-carter"``; or your own subclass of `Fitted`.
+    weights
+        For the family: multiply each cell's log-likelihood; 0 leaves it out. A DataArray with any
+        of the data's dimensions, or an array that broadcasts to its shape.
     smoking
-        Histories for the papers' models: True for CISNET's, False for none, or your own.
-    **options
-        Passed to ``Fit.forecast``, such as ``jump_off="observed"``.
+        For the papers' models: True for CISNET's US histories, False for none, or your own.
+
+    Warns
+    -----
+    EstimateWarning
+        If an age, year or cohort has no data, or too few deaths for a finite estimate. Its
+        effect is NaN, ``Fit.unestimated`` lists it, and the rest is fitted.
+    ConvergenceWarning
+        If the likelihood was still rising at the last step.
+
+    Examples
+    --------
+    >>> import mortlib as ml
+    >>> men = ml.load("usa", sample=True).select(sex="male", ages=(50, 75), years=(1989, 2015))
+    >>> plat = ml.fit(men, "plat")
+    >>> plat.converged, plat.n_params, plat.n_obs, plat.period.dims
+    (True, 127, 702, ('term', 'year'))
     """
-    require_counts(window=window)
-    known: dict[str, Forecaster] = {
-        **{name: partial(_baseline, name, window) for name in BASELINES},
-        **{name: partial(_fitted, name, window, options) for name in MODELS},
-        **{name: partial(model, smoking=smoking) for name, model in SMOKING_MODELS.items()},
-    }
-    if unknown := [name for name in names if name not in known]:
-        raise DataError(f"There is no model {unknown[0]!r}. Choose from {', '.join(known)}.")
-    return {name: known[name] for name in names}
+    entry = _entry(model)
+    if not isinstance(data, Mortality):
+        raise DataError(f"ml.fit needs data from ml.load or ml.read; got {type(data).__name__}.")
+    if isinstance(model, Model) or str(model).lower() in MODELS:
+        return fit_declared(data, model, weights)  # type: ignore[arg-type]
+    if weights is not None:
+        raise DataError(f"{_label(model)} takes no weights. Select the cells to fit instead.")
+    options = {"smoking": smoking_for(data, smoking)} if entry.smoking else {}
+    return entry.fit(data, **options)
 
 
-def _latest(data: Mortality, window: int) -> Mortality:
-    years = data.deaths["year"].values[-window:]
-    return data.select(years=(years[0], years[-1]))
-
-
-def _baseline(
-    name: str, window: int, data: Mortality, horizon: int, n: int, seed: int | None
-) -> Forecast:
-    data, model = _latest(data, window), BASELINES[name]
-    # Half a death stands in for none, whose logarithm is infinite.
-    rates = data.deaths.clip(min=0.5) / data.exposures.where(data.exposures > 0)
-    paths = project(
-        rates.copy(data=np.log(rates.values)), horizon, n, np.random.default_rng(seed), model
-    )
-    np.exp(paths.values, out=paths.values)
-    return Forecast(paths, data.rates, data.source, name, {"each age's log rate": str(model)})
-
-
-def _fitted(
-    name: str,
-    window: int,
-    options: dict[str, Any],
+def backtest(
     data: Mortality,
+    models: AnyModel | Sequence[AnyModel] | Mapping[str, AnyModel],
+    origins: Sequence[int],
     horizon: int,
-    n: int,
-    seed: int | None,
-) -> Forecast:
-    data = _latest(data, window)
-    if name != "renshaw-haberman":
-        return fit(data, name).forecast(horizon, n=n, seed=seed, **options)
-    # This likelihood often has no maximum: the period and cohort trends grow without limit,
-    # and cancel. Holding the loadings at Lee-Carter's leaves a model that always has one.
-    loadings = fit(data, "lee-carter").loadings
-    rates, rng = data.rates.transpose(..., "age", "year"), np.random.default_rng(seed)
-    paths = []
-    for index in np.ndindex(rates.shape[:-2]):
-        labels = {str(dim): rates[dim].values[i] for dim, i in zip(rates.dims, index, strict=False)}
-        held = partial(np.interp, xp=rates["age"].values, fp=loadings.values[index][0])
-        model = Model(name, [held], cohort=True, cohort_constraints=1)
-        one = fit(data.select(**labels), model)
-        future = one.forecast(horizon, n=n, seed=int(rng.integers(2**32)), **options)
-        paths.append(future.rates.expand_dims(list(labels)))
-    joined = xr.combine_by_coords(paths)["rates"].sel({d: rates[d] for d in rates.dims[:-2]})
-    return Forecast(joined, data.rates, data.source, name, future.assumptions)
+    *,
+    n: int = 1000,
+    seed: int | None = None,
+    level: float = 0.9,
+    window: int | None = None,
+    jump_off: JumpOff | None = None,
+    smoking: Smoking = True,
+    average: Sequence[str] = (),
+) -> xr.Dataset:
+    """Forecast from each origin with each model, and score the forecasts.
+
+    Two things are scored: the years lived between the data's first age and its last, which
+    needs no closing rule, and the log death rate at each age. Paths are of underlying rates
+    and outcomes are counts, so each path first gets Poisson deaths on the actual exposures.
+
+    Parameters
+    ----------
+    data
+        Mortality by single age, before and after the origins. Causes are summed.
+    models
+        Anything that `fit` takes, a list of such, or a mapping from your own labels to them.
+    origins
+        The last year that each round of forecasts may see.
+    horizon
+        Years ahead. A late origin stops at the end of the data, and is NaN from there.
+    n, seed, level
+        The number of paths, their seed, and the level of the intervals.
+    window
+        How many of the latest years each model fits. The default is that in `list_models`, and
+        35 for a model of your own.
+    jump_off, smoking
+        As for ``forecast`` and `fit`.
+    average
+        Models whose paths are pooled in equal shares, as one more model, ``"average"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        By ``model``, ``origin``, series and ``horizon``. For years lived: the columns of `score`,
+        the ``absolute_error`` and the intervals' ``width``. For log rates, as means over ages:
+        ``rate_error`` (absolute), ``rate_covered`` and ``rate_crps``.
+
+    Examples
+    --------
+    >>> import mortlib as ml
+    >>> men = ml.load("usa", sample=True).select(sex="male", ages=(60, 89))
+    >>> scores = ml.backtest(men, ["no-change", "cbd"], [1989, 1999], 10, n=100, seed=1)
+    >>> scores["rate_error"].dims
+    ('model', 'origin', 'horizon')
+    """
+    if not isinstance(models, Mapping):
+        listed = (
+            models if isinstance(models, Sequence) and not isinstance(models, str) else [models]
+        )
+        models = {_label(model): model for model in listed}
+        if len(models) < len(listed):
+            raise DataError("Two models have one name. Give a mapping from labels to models.")
+    options = {"jump_off": jump_off} if jump_off else {}
+    entrants = {name: forecaster(m, window, smoking, **options) for name, m in models.items()}
+    return backtests.backtest(
+        data, entrants, origins, horizon, n=n, seed=seed, level=level, average=average
+    )
+
+
+def restore(path: str | os.PathLike[str]) -> Any:
+    """Open a file that `save` wrote. The result has its verbs, and forecasts as it did.
+
+    No code in a file is ever run. A model's own loadings come back as their values at the fitted
+    ages, and a subclass of `Fitted` must be defined before its results are restored.
+    """
+    return read_saved(path)
+
+
+def forecaster(
+    model: AnyModel, window: int | None, smoking: Smoking, **options: Any
+) -> backtests.Forecaster:
+    """A model as a function of the data known at an origin."""
+    count = _entry(model).years if window is None else window
+    require_counts(window=count)
+
+    def forecast(data: Mortality, horizon: int, n: int, seed: int | None, /) -> Forecast:
+        years = data.deaths["year"].values[-count:]
+        fitted = fit(data.select(years=(years[0], years[-1])), model, smoking=smoking)  # type: ignore[arg-type]
+        return fitted.forecast(horizon, n, seed, **options)
+
+    return forecast
+
+
+def _entry(model: AnyModel) -> Entry:
+    if isinstance(model, Model):
+        return Entry(partial(fit_declared, model=model))
+    if callable(model):
+        return Entry(model)
+    if str(model).lower() not in ENTRIES:
+        raise DataError(
+            f"There is no model {model!r}. Choose from {', '.join(ENTRIES)}, "
+            "or declare your own with ml.Model."
+        )
+    return ENTRIES[str(model).lower()]
+
+
+def _label(model: AnyModel) -> str:
+    name = getattr(model, "name", None)
+    return name if isinstance(name, str) else getattr(model, "__name__", str(model))

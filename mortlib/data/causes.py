@@ -19,16 +19,13 @@ descriptions and HCD's documentation.
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
 
+from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError
 from mortlib.paths import table_path
-
-if TYPE_CHECKING:
-    from mortlib.data.mortality import Mortality
 
 LEFT_OUT = "(left out)"
 
@@ -79,7 +76,22 @@ def check_coverage(name: str, members: list[list[int]]) -> None:
             )
 
 
-def group_causes(data: Mortality, name: str, *, rest: str | None = None) -> Mortality:
+def cause_groups(name: str) -> pd.DataFrame:
+    """The table behind `group_causes`: each group's ``members``, its ``icd10`` codes, and its
+    ``difference`` from the paper's group. The tables are model-labelled.
+
+    Examples
+    --------
+    >>> import mortlib as ml
+    >>> len(ml.cause_groups("level-1"))
+    6
+    """
+    return grouping_table(name)
+
+
+def group_causes(
+    data: Mortality, name: str, *, rest: str | None = None, strict: bool = True
+) -> Mortality:
     """Sum causes of death into the groups of a named table.
 
     Parameters
@@ -88,11 +100,15 @@ def group_causes(data: Mortality, name: str, *, rest: str | None = None) -> Mort
         Deaths by HCD's 103 causes. The 20 ICD chapters and the level-2 groups can also be
         summed to ``"level-1"``. Data that has the grouping's labels is returned as it is.
     name
-        One of `grouping_names`, such as ``"level-1"``, ``"level-2"`` or ``"risk-factors"``.
+        ``"level-1"``, ``"level-2"``, ``"risk-factors"``, ``"thirteen"`` or ``"fifty-one"``.
     rest
         A label under which to keep the causes that the grouping leaves out, so that the
         groups still sum to all causes.
+    strict
+        If false, data whose causes do not make these groups is returned as it is.
     """
+    if not strict:
+        return group_if_possible(data, name, rest=rest)
     causes = _causes(data)
     if not causes:
         raise DataError(

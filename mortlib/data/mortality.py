@@ -6,21 +6,26 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from mortlib.data.source import Source
 from mortlib.errors import DataError
-from mortlib.labels import interval_labels, listing, span, widths
+from mortlib.labels import GROUP_DIMS, interval_labels, listing, span, widths
+from mortlib.storable import storable
 
-GROUP_DIMS = ("cause", "sex", "education")
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 DIMS = (*GROUP_DIMS, "age", "year")
 
 Labels = str | Sequence[str] | None
 Range = int | Sequence[int] | None
 
 
+@storable
 @dataclass(frozen=True)
 class SplitFrom:
     """What split data was made from: the observed groups, and the pattern that guided the split."""
@@ -29,6 +34,7 @@ class SplitFrom:
     like: Mortality | None = None
 
 
+@storable
 class Mortality:
     """Deaths and central exposures by age and year, and perhaps by cause, sex and education.
 
@@ -108,6 +114,28 @@ class Mortality:
 
         chosen = Mortality(deaths, exposures, self.source, self._split_after(keep_in_step))
         return chosen if cohorts is None else chosen._within(cohorts)
+
+    def within(
+        self, *, ages: Sequence[int] | None = None, years: Sequence[int] | None = None
+    ) -> Mortality:
+        """Like `select`, but a range shrinks to the whole groups that the data has in it."""
+        return self.select(
+            ages=None if ages is None else fit_range(self, "age", ages),
+            years=None if years is None else fit_range(self, "year", years),
+        )
+
+    def span(self, dim: str) -> str:
+        """The range of ``"age"`` or ``"year"`` as text, such as ``0-110+``."""
+        return span(self.deaths, dim)
+
+    def plot(self) -> Figure:
+        """Draw the death rates by age and year. If there are many series, causes are summed."""
+        from mortlib.plots.maps import MOST_PANELS
+        from mortlib.plots.results import rate_maps
+
+        series = np.prod([self.deaths.sizes.get(dim, 1) for dim in GROUP_DIMS])
+        shown = self.total("cause") if series > MOST_PANELS else self
+        return rate_maps(shown.rates, self.source.kind)
 
     def total(self, *dims: str) -> Mortality:
         """The sum over ``"cause"``, ``"sex"`` or ``"education"``; missing if any part is.
@@ -238,6 +266,22 @@ class Mortality:
             return None
         like = self.split_from.like
         return SplitFrom(change(self.split_from.grouped), None if like is None else change(like))
+
+
+def fit_range(data: Mortality, dim: str, bounds: Sequence[int]) -> tuple[int, int]:
+    """The widest range of whole ages or years inside ``bounds`` that the data covers.
+
+    An open age group counts only if it starts below the upper bound.
+    """
+    first, last = bounds
+    starts, width = data.deaths[dim].values, widths(data.deaths, dim)
+    ends = np.where(np.isinf(width), np.maximum(starts + 1, last), starts + width - 1)
+    inside = (starts >= first) & (ends <= last)
+    if not inside.any():
+        raise DataError(
+            f"{data.source.name} covers {dim}s {span(data.deaths, dim)}, none of {first}-{last}."
+        )
+    return int(starts[inside][0]), int(ends[inside][-1])
 
 
 def _first_and_last(dim: str, bounds: int | Sequence[int]) -> tuple[int, int]:

@@ -9,10 +9,12 @@ import xarray as xr
 
 from mortlib.data.source import Source
 from mortlib.errors import DataError
+from mortlib.storable import storable
 
 DIMS = ("sex", "age", "cohort")
 
 
+@storable
 @dataclass(frozen=True, repr=False, eq=False)
 class SmokingHistory:
     """Smoking by sex, single age and year of birth. Made by :func:`mortlib.smoking`.

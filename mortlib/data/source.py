@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+from mortlib.storable import storable
 
+
+@storable
 @dataclass(frozen=True)
 class Source:
     """The origin of some data, carried by everything computed from it.

@@ -1,4 +1,4 @@
-"""Split age groups into single ages, and resample data that was split."""
+"""Split age groups into single ages."""
 
 from __future__ import annotations
 
@@ -8,22 +8,15 @@ import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.data.mortality import GROUP_DIMS, Mortality, SplitFrom
+from mortlib.data.mortality import Mortality, SplitFrom
 from mortlib.engine.composite_link import CompositeLink, rake
 from mortlib.errors import DataError
-from mortlib.io.catalogue import DATASETS, load
+from mortlib.labels import GROUP_DIMS
 
 # Two compilations of the same deaths differ a little. Beyond this, causes are only a subset.
 _SAME_DEATHS = 0.02
 # Lets a group be split where the pattern it follows has no deaths or no people at all.
 _FLOOR = 1e-6
-# The catalogue's grouped data sets, and the all-cause data that each one's split follows.
-_ALL_CAUSES = {
-    "usa-causes": "usa",
-    "usa-chapters": "usa",
-    "usa-education": "usa",
-    "england-wales-chapters": "uk",
-}
 
 
 class AgeGroups:
@@ -107,22 +100,6 @@ def ungroup(grouped: Mortality, like: Mortality | None = None) -> Mortality:
     )
 
 
-def single_ages(data: Mortality) -> Mortality:
-    """Any data set in single ages: left alone if it is already, and split if it is not.
-
-    A catalogue data set follows its country's all-cause data where that covers its years and ages.
-    Group the causes and select the years first, which is quicker, and select the ages afterwards.
-    """
-    if not has_age_groups(data):
-        return data
-    for name, country in _ALL_CAUSES.items():
-        if data.source.name == DATASETS[name].source.name:
-            like = load(country, sample=data.source.simulated)
-            if _shortfall(like, data, AgeGroups(data)) is None:
-                return ungroup(data, like)
-    return ungroup(data)
-
-
 def has_age_groups(data: Mortality) -> bool:
     """Whether any closed age group is wider than a year."""
     if "age" not in data.deaths.dims or "year" not in data.deaths.dims:
@@ -186,7 +163,7 @@ def pattern_for(like: Mortality | None, grouped: Mortality, groups: AgeGroups) -
     """``like`` for all causes and the populations of ``grouped``, or an error saying why not."""
     if like is None:
         return None
-    if (problem := _shortfall(like, grouped, groups)) is not None:
+    if (problem := shortfall(like, grouped, groups)) is not None:
         raise DataError(
             f"Cannot split {grouped.source.name} like {like.source.name}, which {problem}. "
             "Select what both cover, or leave out like=."
@@ -201,7 +178,7 @@ def pattern_for(like: Mortality | None, grouped: Mortality, groups: AgeGroups) -
     return like
 
 
-def _shortfall(like: Mortality, grouped: Mortality, groups: AgeGroups) -> str | None:
+def shortfall(like: Mortality, grouped: Mortality, groups: AgeGroups) -> str | None:
     """What ``like`` lacks for splitting ``grouped``, if anything."""
     if has_age_groups(like):
         return "is in age groups itself"
@@ -226,17 +203,3 @@ def _shortfall(like: Mortality, grouped: Mortality, groups: AgeGroups) -> str | 
         if gaps.any():
             return f"has missing values in {cells['year'][gaps][0]}"
     return None
-
-
-def resample_split(
-    data: Mortality, rng: np.random.Generator, n: int, fitted: xr.DataArray | None = None
-) -> Array:
-    """``n`` replicates of split deaths, as an array of shape ``(n, *data.deaths.shape)``.
-
-    The observed groups are resampled and split again: as Poisson counts, or from their residuals
-    about the ``fitted`` single-age deaths if those are given. To draw many batches, keep one
-    `mortlib.data.resplit.Resplitter`.
-    """
-    from mortlib.data.resplit import Resplitter
-
-    return Resplitter(data, fitted)(rng, n)

@@ -10,35 +10,13 @@ import xarray as xr
 from mortlib.data.mortality import Mortality
 from mortlib.demography.schedule import Rates, rates_of
 from mortlib.errors import DataError, DataWarning
-from mortlib.io.standards import standard_population
 from mortlib.labels import name_cell
 
 
-def standardised_rates(
-    mortality: Rates, standard: str | xr.DataArray = "us-2010", *, per: float = 100_000
-) -> xr.DataArray:
-    """The death rate of a standard population that has these rates at each age.
-
-    Parameters
-    ----------
-    mortality
-        Data, a fit, draws, a forecast or a DataArray of rates. Causes are kept apart.
-    standard
-        ``"us-2010"`` (the census, with each sex's own ages), ``"us-2000"``, ``"european"``,
-        ``"who"``, or your own population by age. Only the ages of the rates are used. Where
-        the standard's groups are wider, data is pooled, and other rates are averaged.
-    per
-        The number of person-years that the rate refers to.
-
-    Examples
-    --------
-    >>> import mortlib as ml
-    >>> usa = ml.load("usa", sample=True).select(ages=(20, 84))
-    >>> ml.standardised_rates(usa, usa.exposures.sel(year=2000, drop=True)).dims
-    ('sex', 'year')
-    """
+def standardise(mortality: Rates, standard: xr.DataArray, per: float) -> xr.DataArray:
+    """The death rate of a population by age that has these rates; see ``ml.standardised_rates``."""
     rates = rates_of(mortality)
-    people = rates_of(standard_population(standard) if isinstance(standard, str) else standard)
+    people = rates_of(standard)
     if "sex" in people.dims:
         people = people.sel(sex=rates["sex"]) if "sex" in rates.coords else people.sum("sex")
     edges = _shared_edges(rates, people)
@@ -60,7 +38,7 @@ def standardised_rates(
         message = f"Rates are missing, first at {place}. Select other ages or years"
         if gaps == result.size:
             raise DataError(f"{message}.")
-        warnings.warn(f"{message}: {gaps:,} results are NaN.", DataWarning, stacklevel=2)
+        warnings.warn(f"{message}: {gaps:,} results are NaN.", DataWarning, stacklevel=3)
     result.attrs = {"long_name": "age-standardised death rate", "units": f"per {per:,.0f}"}
     return result.rename("standardised_rate")
 

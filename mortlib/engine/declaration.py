@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 
 from mortlib.arrays import Array
 from mortlib.errors import DataError
+from mortlib.storable import storable
 
 Loading = float | Callable[[Array], ArrayLike] | Literal["free"]
 
 
+@storable
 @dataclass(frozen=True)
 class Model:
     r"""An age-period-cohort model for Poisson deaths.
@@ -115,6 +117,23 @@ class Model:
         if self.cohort:
             terms.append("gamma(t-x)")
         return f"{self.name}: log m(x,t) = {' + '.join(terms)}"
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """A loading that is known only at some ages, as any function is once it has been saved."""
+
+    ages: Array
+    values: Array
+
+    def __call__(self, ages: Array) -> Array:
+        if not np.array_equal(ages, self.ages):
+            raise DataError(
+                f"This model's loadings are known only at ages {self.ages[0]:g}-{self.ages[-1]:g}. "
+                "For other ages, give ml.fit the model's name or its declaration."
+            )
+        return self.values
 
 
 def _is_loading(term: object) -> bool:

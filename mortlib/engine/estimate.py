@@ -15,6 +15,7 @@ import numpy as np
 from mortlib.arrays import Array, Mask
 from mortlib.engine import newton
 from mortlib.engine.layout import Labels, Layout
+from mortlib.storable import storable
 
 # Expected deaths below which a cell with no deaths is on its way to rate zero.
 VANISHED = 1e-6
@@ -25,6 +26,7 @@ BATCH_ENTRIES = 400_000
 Patches = dict[int, tuple[Labels, Array]]
 
 
+@storable
 class Estimate(NamedTuple):
     """The estimates of a batch of series."""
 

@@ -7,18 +7,20 @@ leading batch axes.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate, combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf
 
 from mortlib.arrays import Array, Mask
-from mortlib.engine.declaration import Model
+from mortlib.engine.declaration import Model, Tabulated
 from mortlib.engine.linear_algebra import whitener
 from mortlib.errors import DataError
+from mortlib.storable import storable
 
 Labels = NDArray[np.int64]
 
@@ -37,6 +39,7 @@ class Effects(NamedTuple):
     cohort: Array
 
 
+@storable
 class Layout:
     """A model on given ages and years, with its parameters in one vector.
 
@@ -65,6 +68,13 @@ class Layout:
         self.age, self.period, self.loading, self.cohort = map(slice, ends, ends[1:])
         self.size: int = ends[-1]
         self.n_constraints = model.age * self.terms + self.bilinear + model.cohort_constraints
+
+    def _state(self) -> dict[str, Any]:
+        terms = zip(self.model.period, self.loadings, strict=True)
+        period = [Tabulated(self.ages * 1.0, row) if callable(t) else t for t, row in terms]
+        born = tuple(self.cohorts[[0, -1]]) if self.model.cohort else None
+        model = replace(self.model, period=period)
+        return {"model": model, "ages": self.ages, "years": self.years, "cohort_range": born}
 
     def check(self) -> None:
         """Refuse a declaration whose constraints do not identify it on these ages."""

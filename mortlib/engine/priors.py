@@ -21,8 +21,10 @@ from scipy.special import expit
 
 from mortlib.arrays import Array
 from mortlib.errors import DataError
+from mortlib.storable import storable
 
 
+@storable
 @dataclass(frozen=True)
 class Priors:
     """The hyperparameters, which the paper leaves open. Scales are changes in the log death rate.

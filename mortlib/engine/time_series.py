@@ -6,14 +6,13 @@ conditional least squares, which runs on all of them in one batch.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from mortlib.arrays import Array
 from mortlib.errors import DataError
-from mortlib.forecast.paths import require_counts
 
 # Roots are held inside the unit circle, so that no path explodes.
 LARGEST_ROOT = 0.99
@@ -171,56 +170,14 @@ class ArimaFit:
         return np.asarray(paths)
 
 
-def project(
-    series: xr.DataArray,
-    horizon: int,
-    n: int,
-    rng: np.random.Generator,
-    model: Arima = RANDOM_WALK,
-    *,
-    shocks: bool = True,
-    parameters: bool = True,
-) -> xr.DataArray:
-    """Fit a time-series model and simulate the series' future.
-
-    Parameters
-    ----------
-    series : xarray.DataArray
-        Effects whose last dimension is consecutive years or cohorts. Each series has its own
-        coefficients, and all share correlated shocks. With a ``draw`` dimension the model is
-        fitted to each draw, and path ``i`` continues draw ``i % draws``.
-    horizon, n : int
-        The number of steps, and of paths.
-    rng : numpy.random.Generator
-    model : Arima
-    shocks : bool
-        Whether the future has random shocks.
-    parameters : bool
-        Whether each path draws its own drift, coefficients and variance from their posterior
-        under a flat prior. With neither this nor ``shocks``, every path is the central one.
-
-    Returns
-    -------
-    xarray.DataArray
-        The future values alone, with dimensions ``(draw, ..., time)``.
-    """
-    require_counts(horizon=horizon, n=n)
-    time = series.dims[-1]
-    batch = series.transpose("draw", ...) if "draw" in series.dims else series.expand_dims("draw")
-    labels = batch[time].values
-    gaps = labels[~np.isfinite(batch.values).reshape(-1, labels.size).all(0)]
-    if gaps.size or (np.diff(labels) != 1).any():
-        place = f"has no value for {time} {gaps[0]}" if gaps.size else f"skips a {time}"
-        raise DataError(f"The series to project {place}. Select consecutive years with data.")
-    fitted = model.fit(batch.values.reshape(len(batch), -1, labels.size))
-    paths = fitted.simulate(horizon, n, rng, shocks=shocks, parameters=parameters)
-    coords = {k: v for k, v in batch.coords.items() if not {"draw", time} & set(v.dims)}
-    return xr.DataArray(
-        paths.reshape(n, *batch.shape[1:-1], horizon),
-        dims=batch.dims,
-        coords={**coords, "draw": np.arange(n), time: labels[-1] + np.arange(1, horizon + 1)},
-        name=series.name,
-    )
+def as_arima(model: Arima | Sequence[int]) -> Arima:
+    """An order ``(p, d, q)`` as a model, with a mean if ``d`` is 0 and a drift if it is 1."""
+    if isinstance(model, Arima):
+        return model
+    if np.shape(model) != (3,):
+        raise DataError(f"Give a time-series model as its order (p, d, q), not {model!r}.")
+    p, d, q = model
+    return Arima(p, d, q, constant=d in (0, 1))
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from mortlib.errors import DataError
+from mortlib.data.source import Source
+from mortlib.demography.life_table import life_expectancy
+from mortlib.demography.schedule import all_causes
+from mortlib.errors import DataError, DataWarning
+from mortlib.labels import widths
+from mortlib.storable import storable
+from mortlib.tables import by_series, spread
 
 if TYPE_CHECKING:
-    from mortlib.data.mortality import Mortality
-    from mortlib.data.source import Source
+    from matplotlib.figure import Figure
 
 
+@storable
 @dataclass(frozen=True, repr=False, eq=False)
 class Forecast:
     """Simulated paths of death rates, whichever model made them.
@@ -77,6 +85,40 @@ class Forecast:
             [past.transpose(*future.dims), future], "year", coords="minimal", compat="override"
         )
 
+    def summary(self) -> pd.DataFrame:
+        """Life expectancy at the first age, by series and year: its mean, spread and percentiles.
+
+        Causes are summed. If the ages stop short of 89, only the years lived up to the last count.
+        """
+        lived = self._years_lived(self.rates)
+        return by_series(spread(lived)).rename_axis(columns=lived.attrs["long_name"])
+
+    def plot(self) -> Figure:
+        """Draw the past, and fans of the paths: of that life expectancy, and of three ages' rates.
+
+        The bands hold 60%, 75% and 90% of the paths.
+        """
+        from mortlib.plots.results import outlook
+
+        ages = np.unique(np.linspace(0, self.rates.sizes["age"] - 1, 3).astype(int))
+        rates = all_causes(self.history.isel(age=ages)), all_causes(self.rates.isel(age=ages))
+        paths = self._years_lived(self.rates)
+        try:
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                past = self._years_lived(self.history)
+        except DataError:  # No past year has every age, as when cohorts were selected.
+            past = rates[0].isel(age=0, drop=True) * np.nan
+        return outlook(rates, (past, paths), self.source.kind)
+
+    @staticmethod
+    def _years_lived(rates: xr.DataArray) -> xr.DataArray:
+        first, end = int(rates["age"][0]), rates["age"].values[-1] + widths(rates, "age")[-1]
+        upper = int(end) if end < 90 else None
+        name = f"years lived from {first} to {upper}" if upper else f"life expectancy at {first}"
+        return (
+            life_expectancy(rates, first, upper_age=upper).drop_attrs().assign_attrs(long_name=name)
+        )
+
     def __repr__(self) -> str:
         ages, years = self.rates["age"].values, self.rates["year"].values
         rows = {
@@ -89,21 +131,3 @@ class Forecast:
         width = max(map(len, rows))
         lines = [f"  {name:<{width}}  {text}" for name, text in rows.items()]
         return "\n".join([f"Forecast: {self.model}, {self.rates.sizes['draw']:,} paths", *lines])
-
-
-class Forecaster(Protocol):
-    """A model as a backtest sees it.
-
-    It is given all that was known at the origin, which is the last year of ``data``. It may
-    fit to fewer years, and must return every series and age of ``data``. Anything else that
-    it uses, such as smoking histories, it must cut at the origin itself.
-    """
-
-    def __call__(self, data: Mortality, horizon: int, n: int, seed: int | None, /) -> Forecast: ...
-
-
-def require_counts(**counts: int) -> None:
-    """Refuse a horizon or a number of paths that is not a positive whole number."""
-    for name, value in counts.items():
-        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
-            raise DataError(f"{name} must be a whole number of at least 1, not {value!r}.")

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
+
 from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
 from mortlib.errors import DataError
@@ -13,6 +15,7 @@ from mortlib.io import compiled
 from mortlib.io.downloads import fetch
 from mortlib.io.readers import hcd, hmd, nchs, wonder
 from mortlib.io.readers.detect import read_quietly
+from mortlib.io.sample.simulate import simulate
 
 
 def _read(*paths: Path) -> Mortality:
@@ -97,6 +100,15 @@ DATASETS = {
 }
 
 
+def list_data() -> pd.DataFrame:
+    """Each name that `load` takes, with the data's title, contents, maker and terms."""
+    rows = {
+        name: (each.source.name, each.contents, each.source.maker, each.source.terms)
+        for name, each in DATASETS.items()
+    }
+    return pd.DataFrame(rows.values(), list(rows), ["title", "contents", "maker", "terms"])
+
+
 def use_sample() -> bool:
     """Whether ``MORTLIB_SAMPLE`` asks for the simulated sample in place of real data."""
     return os.environ.get("MORTLIB_SAMPLE", "") not in ("", "0")
@@ -137,6 +149,4 @@ def _observed(name: str, paths: tuple[Path, ...]) -> Mortality:
 
 @cache
 def _simulated(name: str) -> Mortality:
-    from mortlib.io.sample.simulate import simulate
-
     return simulate(name, DATASETS[name].source.name)

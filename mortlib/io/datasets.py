@@ -1,15 +1,23 @@
-"""A chapter's ``dataset`` parameter: a catalogue name, or the user's files."""
+"""Any data set, from the catalogue or the user's files, made ready for a chapter."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from mortlib.data.mortality import Mortality
+from mortlib.data.mortality import Mortality, fit_range
+from mortlib.data.splitting import AgeGroups, has_age_groups, shortfall, ungroup
 from mortlib.errors import DataError
 from mortlib.io.catalogue import DATASETS, load
 from mortlib.io.readers.detect import read
-from mortlib.labels import span, widths
+
+# The catalogue's grouped data sets, and the all-cause data that each one's split follows.
+_ALL_CAUSES = {
+    "usa-causes": "usa",
+    "usa-chapters": "usa",
+    "usa-education": "usa",
+    "england-wales-chapters": "uk",
+}
 
 
 def open_dataset(dataset: str) -> Mortality:
@@ -34,17 +42,36 @@ def _with_exposures(data: Mortality) -> Mortality:
     return data
 
 
-def fit_range(data: Mortality, dim: str, bounds: Sequence[int]) -> tuple[int, int]:
-    """The widest range of whole ages or years inside ``bounds`` that the data covers.
+def single_ages(data: Mortality, ages: Sequence[int] | None = None) -> Mortality:
+    """Any data set in single ages: left alone if it is already, and split by `ungroup` if not.
 
-    An open age group counts only if it starts below the upper bound.
+    A catalogue data set follows its country's all-cause data where that covers its years and ages.
+    Group the causes and select the years first, which is quicker. ``ages`` keeps the single ages
+    that the data has in that range, and never an open group.
+
+    Examples
+    --------
+    >>> import mortlib as ml
+    >>> causes = ml.load("usa-chapters", sample=True).select(sex="male", years=(2000, 2001))
+    >>> ml.single_ages(causes, (40, 84)).deaths.sizes["age"]
+    45
     """
-    first, last = bounds
-    starts, width = data.deaths[dim].values, widths(data.deaths, dim)
-    ends = np.where(np.isinf(width), np.maximum(starts + 1, last), starts + width - 1)
-    inside = (starts >= first) & (ends <= last)
-    if not inside.any():
-        raise DataError(
-            f"{data.source.name} covers {dim}s {span(data.deaths, dim)}, none of {first}-{last}."
-        )
-    return int(starts[inside][0]), int(ends[inside][-1])
+    if ages is not None:
+        return single_ages_within(data, ages)
+    if not has_age_groups(data):
+        return data
+    for name, country in _ALL_CAUSES.items():
+        if data.source.name == DATASETS[name].source.name:
+            like = load(country, sample=data.source.simulated)
+            if shortfall(like, data, AgeGroups(data)) is None:
+                return ungroup(data, like)
+    return ungroup(data)
+
+
+def single_ages_within(data: Mortality, ages: Sequence[int]) -> Mortality:
+    """The single ages that the data has in this range: split if need be, and never an open one."""
+    single = single_ages(data)
+    starts = single.deaths["age"].values
+    if np.isinf(single.deaths["age_width"].values[-1]):
+        single = single.select(ages=(starts[0], starts[-2]))
+    return single.select(ages=fit_range(single, "age", ages))

@@ -1,23 +1,37 @@
-"""Writing data and tables for spreadsheets, in forms that ``read`` takes back."""
+"""Writing data, results and tables for spreadsheets."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from mortlib.data.mortality import DIMS, Mortality
 from mortlib.errors import DataError
+from mortlib.forecast.paths import Forecast
 from mortlib.labels import interval_labels
+from mortlib.models.result import Fitted
+from mortlib.tables import by_series, spread
 
 LAYOUTS = ("long", "age-by-year")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _EXCEL_ROWS = 1_048_575
 
 
-def export(data: Mortality, path: str | Path | None = None, layout: str = "long") -> pd.DataFrame:
-    """The data as a table, also written to ``path`` (``.csv`` or ``.xlsx``) if one is given.
+def export(
+    data: Mortality | Fitted | Forecast | xr.DataArray | xr.Dataset | pd.DataFrame,
+    path: str | Path | None = None,
+    layout: str = "long",
+) -> pd.DataFrame:
+    """Data or a result as a table, also written to ``path`` (``.csv`` or ``.xlsx``) if given.
+
+    Data gives its deaths and exposures, which `read` takes back. A fit gives its rates; draws and
+    forecasts give their rates' mean, standard deviation and percentiles. A result's workbook also
+    has sheets for its summary and its effects or assumptions. An array or a table is written as
+    it is. To keep every path, use `save`.
 
     ``"long"`` has a row a cell; ``"age-by-year"`` has years across the top, and a ``measure``
     column that tells deaths from exposures. Simulated or split data says so in a ``kind`` column.
@@ -30,50 +44,105 @@ def export(data: Mortality, path: str | Path | None = None, layout: str = "long"
     """
     if layout not in LAYOUTS:
         raise DataError(f"The layout is one of {', '.join(LAYOUTS)}; got {layout!r}.")
-    deaths, exposures = _labelled(data.deaths), _labelled(data.exposures)
-    both = xr.Dataset({"deaths": deaths, "exposures": exposures})
-    if layout == "long":
-        frame = both.to_dataframe(dim_order=deaths.dims).reset_index()
+    if isinstance(data, xr.DataArray):
+        data = data.to_dataset(name=data.name or "value")
+    if isinstance(data, xr.Dataset):
+        frame = by_series(data).reset_index()
+    elif isinstance(data, pd.DataFrame):
+        frame = data
     else:
-        array = both.to_dataarray("measure").transpose("measure", *deaths.dims)
-        index = pd.MultiIndex.from_product([array.indexes[dim] for dim in array.dims[:-1]])
-        cells = array.values.reshape(len(index), -1)
-        frame = pd.DataFrame(cells, index, array["year"].values).reset_index()
-    if data.source.kind != "observed":
-        frame["kind"] = data.source.kind
+        frame = _cells(_measures(data), layout)
+        if not isinstance(data, Mortality):
+            frame["model"] = data.model if isinstance(data, Forecast) else data.name
+        if data.source.kind != "observed":
+            frame["kind"] = data.source.kind
     if path is not None:
-        write_table(frame, path)
+        workbook = Path(path).suffix.lower() == ".xlsx"
+        write_table(frame, path, _other_sheets(data) if workbook else {})
     return frame
 
 
-def write_table(frame: pd.DataFrame, path: str | Path) -> None:
-    """Write a table as CSV or a workbook, whole or not at all. No label becomes a formula."""
+def _measures(data: object) -> Mapping[Any, xr.DataArray]:
+    if isinstance(data, Mortality):
+        return {"deaths": data.deaths, "exposures": data.exposures}
+    if not isinstance(data, Fitted | Forecast):
+        raise DataError(
+            f"ml.export takes data, a result, an array or a table; got {type(data).__name__}."
+        )
+    if "draw" not in data.rates.dims:
+        return {"rate": data.rates}
+    return {f"rate {name}": values for name, values in spread(data.rates).items()}
+
+
+def _cells(measures: Mapping[Any, xr.DataArray], layout: str) -> pd.DataFrame:
+    columns = xr.Dataset({name: _labelled(values) for name, values in measures.items()})
+    dims = next(iter(columns.values())).dims
+    if layout == "long":
+        return columns.to_dataframe(dim_order=dims).reset_index()
+    array = columns.to_dataarray("measure").transpose("measure", *dims)
+    index = pd.MultiIndex.from_product([array.indexes[dim] for dim in array.dims[:-1]])
+    cells = array.values.reshape(len(index), -1)
+    return pd.DataFrame(cells, index, array["year"].values).reset_index()
+
+
+def _other_sheets(result: object) -> dict[str, pd.DataFrame]:
+    if isinstance(result, Forecast):
+        about = {"model": result.model, "data": str(result.source), **result.assumptions}
+        summary = result.summary()
+        assumptions = pd.DataFrame(about.items(), columns=["assumption", "value"])
+        return {"summary": summary.assign(measure=summary.columns.name), "assumptions": assumptions}
+    if not isinstance(result, Fitted):
+        return {}
+    effects = {
+        name[:31]: by_series(part.to_dataset(name=name))
+        for name, part in result.parts.items()
+        if "draw" not in part.dims
+    }
+    return {"summary": result.summary(), **effects}
+
+
+def write_table(
+    frame: pd.DataFrame, path: str | Path, sheets: Mapping[str, pd.DataFrame] | None = None
+) -> None:
+    """Write a table as CSV or a workbook, whole or not at all. No label becomes a formula.
+
+    A workbook takes further ``sheets``, by name.
+    """
     path = Path(path)
     if path.suffix.lower() not in (".csv", ".xlsx"):
         raise DataError(f"{path.name}: the file's name must end in .csv or .xlsx.")
     if not path.parent.is_dir():
         raise DataError(f"The folder {path.parent} does not exist.")
-    frame = frame.reset_index() if any(frame.index.names) else frame
     with TemporaryDirectory(dir=path.parent) as folder:
         draft = Path(folder) / path.name
         if path.suffix.lower() == ".csv":
             # The byte-order mark is how Excel recognises UTF-8.
-            quoted = frame.map(_as_text).rename(columns=_as_text)
+            quoted = _flat(frame).map(_as_text).rename(columns=_as_text)
             quoted.to_csv(draft, index=False, encoding="utf-8-sig")
         else:
-            _write_workbook(frame, draft)
+            _write_workbook({"Sheet1": frame, **(sheets or {})}, draft)
         os.replace(draft, path)
 
 
-def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
-    if len(frame) > _EXCEL_ROWS:
-        raise DataError(f"{len(frame):,} rows are more than a sheet holds. Write a .csv file.")
+def _write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
+    if (rows := max(map(len, sheets.values()))) > _EXCEL_ROWS:
+        raise DataError(f"{rows:,} rows are more than a sheet holds. Write a .csv file.")
     with pd.ExcelWriter(path, engine="openpyxl") as writer:
-        frame.to_excel(writer, index=False, freeze_panes=(1, 0))
-        for row in writer.book.active.iter_rows():
-            for cell in row:
-                if cell.data_type == "f":
-                    cell.data_type = "s"
+        for name, frame in sheets.items():
+            _flat(frame).to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 0))
+            for row in writer.book[name].iter_rows():
+                for cell in row:
+                    if cell.data_type == "f":
+                        cell.data_type = "s"
+
+
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """With one row of headings, and any index but plain row numbers as columns."""
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index()
+    if frame.columns.nlevels > 1:
+        frame = frame.set_axis([" ".join(map(str, names)).strip() for names in frame], axis=1)
+    return frame
 
 
 def _as_text(cell: object) -> object:

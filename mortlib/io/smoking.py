@@ -6,11 +6,13 @@ import os
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mortlib.data.mortality import Mortality
 from mortlib.data.smoking_history import DIMS, SmokingHistory
 from mortlib.data.source import Source
 from mortlib.errors import DataError
@@ -20,6 +22,8 @@ from mortlib.io.readers.cells import Table, from_frame, has_columns, table
 from mortlib.io.readers.files import sheets
 from mortlib.io.readers.smoking_table import smoking_rows
 from mortlib.paths import table_path
+
+Smoking: TypeAlias = bool | str | os.PathLike[str] | pd.DataFrame | SmokingHistory | None
 
 CISNET = Source(
     name="CISNET smoking histories, United States",
@@ -85,6 +89,13 @@ def smoking(
     if len(tables) > 1:
         raise DataError(f"{path.name} has {len(tables)} sheets with tables. Keep them on one.")
     return _from_table(table(tables[0]))
+
+
+def smoking_for(data: Mortality, choice: Smoking) -> SmokingHistory | None:
+    """CISNET's histories for True (their stand-in, for simulated data), none, or the user's."""
+    if choice is None or isinstance(choice, bool):
+        return smoking(sample=data.source.simulated) if choice else None
+    return choice if isinstance(choice, SmokingHistory) else smoking(choice)
 
 
 def pairing_note(history: SmokingHistory, mortality: Source) -> str:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mortlib.demography.schedule import Rates
+from mortlib.demography.standardise import standardise
 from mortlib.errors import DataError
 from mortlib.io.catalogue import load, use_sample
 from mortlib.io.downloads import fetch
@@ -21,6 +23,33 @@ _STAND_INS = {
     "european": ("france", 2013),
     "who": ("usa", 1950),
 }
+
+
+def standardised_rates(
+    mortality: Rates, standard: str | xr.DataArray = "us-2010", *, per: float = 100_000
+) -> xr.DataArray:
+    """The death rate of a standard population that has these rates at each age.
+
+    Parameters
+    ----------
+    mortality
+        Data, a fit, draws, a forecast or a DataArray of rates. Causes are kept apart.
+    standard
+        ``"us-2010"`` (the census, with each sex's own ages), ``"us-2000"``, ``"european"``,
+        ``"who"``, or your own population by age. Only the ages of the rates are used. Where
+        the standard's groups are wider, data is pooled, and other rates are averaged.
+    per
+        The number of person-years that the rate refers to.
+
+    Examples
+    --------
+    >>> import mortlib as ml
+    >>> usa = ml.load("usa", sample=True).select(ages=(20, 84))
+    >>> ml.standardised_rates(usa, usa.exposures.sel(year=2000, drop=True)).dims
+    ('sex', 'year')
+    """
+    people = standard_population(standard) if isinstance(standard, str) else standard
+    return standardise(mortality, people, per)
 
 
 def standard_population(name: str, sample: bool | None = None) -> xr.DataArray:

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
+from mortlib.checks import require_counts, require_seed
 from mortlib.data.mortality import Mortality
 from mortlib.demography.life_table import life_expectancy
 from mortlib.engine.poisson import draw_poisson
 from mortlib.errors import DataError
-from mortlib.forecast.paths import Forecast, Forecaster, require_counts
+from mortlib.forecast.paths import Forecast
 from mortlib.forecast.scores import score
 
 AVERAGE = "average"
 # A runaway path can expect more deaths than can be drawn. Their noise would be negligible.
 LARGEST_MEAN = 1e12
+
+# Takes the data known at an origin, the horizon, the number of paths and a seed.
+Forecaster = Callable[[Mortality, int, int, int | None], Forecast]
 
 
 def forecast_from(
@@ -38,33 +42,8 @@ def backtest(
     level: float = 0.9,
     average: Sequence[str] = (),
 ) -> xr.Dataset:
-    """Forecast from each origin with each model, and score the forecasts.
-
-    Two things are scored: the years lived between the data's first age and its last, which
-    needs no closing rule, and the log death rate at each age. Paths are of underlying rates
-    and outcomes are counts, so each path first gets Poisson deaths on the actual exposures.
-
-    Parameters
-    ----------
-    data
-        All-cause mortality by single age, before and after the origins.
-    forecasters
-        Models by name; see `mortlib.registry`.
-    origins
-        The last year that each round of forecasts may see.
-    horizon
-        Years ahead. A late origin stops at the end of the data, and is NaN from there.
-    n, seed, level
-        The number of paths, their seed, and the level of the intervals.
-    average
-        Models whose paths are pooled in equal shares, as one more model, ``"average"``.
-
-    Returns
-    -------
-    xarray.Dataset
-        By ``model``, ``origin`` and ``horizon``, the columns of `score` for years lived, and
-        means over ages for log rates: ``rate_error`` (absolute), ``rate_covered``, ``rate_crps``.
-    """
+    """Score each forecaster from each origin; see ``ml.backtest``."""
+    require_seed(seed)
     require_counts(horizon=horizon, n=n)
     data = data.total("cause")
     data.require_single_ages("A backtest")
@@ -104,16 +83,6 @@ def backtest(
     )
 
 
-def summarise(scores: xr.Dataset, *keep: str) -> xr.Dataset:
-    """Average a backtest over every dimension but ``model`` and those in ``keep``.
-
-    Beside the means of the scores, it gives the ``absolute_error`` and the intervals' ``width``.
-    """
-    scores = scores.assign(absolute_error=abs(scores["error"]), width=scores.upper - scores.lower)
-    means = scores.mean([dim for dim in scores.dims if dim not in ("model", *keep)])
-    return means.drop_vars(["observed", "median", "lower", "upper"])
-
-
 def _simulate_deaths(paths: Forecast, outcome: Mortality, rng: np.random.Generator) -> xr.DataArray:
     exposures = outcome.exposures
     try:
@@ -143,4 +112,5 @@ def _score(deaths: xr.DataArray, outcome: Mortality, level: float) -> xr.Dataset
     logs = score(np.log(deaths + 0.5), np.log(outcome.deaths + 0.5), level)  # type: ignore[arg-type]
     by_age = logs.assign(error=abs(logs["error"]))[["error", "covered", "crps"]].mean("age")
     scores = scores.assign({f"rate_{name}": values for name, values in by_age.items()})
+    scores = scores.assign(absolute_error=abs(scores["error"]), width=scores.upper - scores.lower)
     return scores.drop_vars(["age", "year_width"], errors="ignore")

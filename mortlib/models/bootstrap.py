@@ -5,21 +5,19 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mortlib.arrays import Array, Mask
+from mortlib.checks import require_room
 from mortlib.data.resplit import Resplitter
 from mortlib.engine import newton
 from mortlib.engine.estimate import Patches, estimate
 from mortlib.engine.poisson import draw_poisson
 from mortlib.errors import ConvergenceWarning, DataError, EstimateWarning
 from mortlib.models.draws import Draws
+from mortlib.models.estimated import Estimated
 from mortlib.models.reports import name_effects
-
-if TYPE_CHECKING:
-    from mortlib.models.fit import Fit
 
 # A batch's size depends on the data alone, and each has its own random stream, so the
 # draws do not depend on the number of workers and the memory does not depend on n.
@@ -36,13 +34,14 @@ SMALL_COUNT = 5.0
 Resampler = Callable[[np.random.Generator, int], Array]
 
 
-def bootstrap(fit: Fit, n: int, seed: int | None, method: str, workers: int) -> Draws:
-    """Refit to resampled deaths; see `mortlib.models.fit.Fit.bootstrap`."""
+def bootstrap(fit: Estimated, n: int, seed: int | None, method: str, workers: int) -> Draws:
+    """Refit to resampled deaths; see `mortlib.Fitted.bootstrap`."""
     for name, value, least in (("n", n, 1), ("workers", workers, 1), ("seed", seed or 0, 0)):
         if not isinstance(value, int | np.integer) or value < least:
             raise DataError(
                 f"The bootstrap's {name} must be a whole number from {least}; got {value!r}."
             )
+    require_room(n, "replicates", fit.theta.size)
     resample = resampler(fit, method)
     refitters = [_Refitter(fit, row) for row in range(len(fit.cells.deaths))]
     size = int(np.clip(BATCH_CELLS // fit.cells.deaths.size, 1, BATCH_REPLICATES))
@@ -68,7 +67,7 @@ def bootstrap(fit: Fit, n: int, seed: int | None, method: str, workers: int) -> 
     return Draws(fit, theta.reshape(n, *fit.theta.shape), name, patches)
 
 
-def resampler(fit: Fit, method: str) -> Resampler:
+def resampler(fit: Estimated, method: str) -> Resampler:
     """Return a function that draws deaths (replicate, series, age, year)."""
     if method not in ("poisson", "residual"):
         raise DataError(f"The bootstrap's method is 'poisson' or 'residual'; got {method!r}.")
@@ -83,7 +82,7 @@ def resampler(fit: Fit, method: str) -> Resampler:
     return _residual_resampler(fit)
 
 
-def _residual_resampler(fit: Fit) -> Resampler:
+def _residual_resampler(fit: Estimated) -> Resampler:
     """Add resampled Pearson residuals to large fitted counts; draw small counts as Poisson."""
     deaths, _, weights = fit.cells
     means = fit.estimate.expected / np.where(weights > 0, weights, 1)
@@ -116,7 +115,7 @@ class _Refitter:
     replicates that these steps do not settle, as happens with few deaths, get a full fit.
     """
 
-    def __init__(self, fit: Fit, row: int) -> None:
+    def __init__(self, fit: Estimated, row: int) -> None:
         self.layout, self.weights = fit.layout, fit.cells.weights[row]
         self.start, self.expected = fit.estimate.raw[row], fit.estimate.expected[row]
         self.exposures = fit.cells.exposures[row] * self.weights
@@ -182,7 +181,7 @@ class _Refitter:
         return result, converged
 
 
-def _warn(fit: Fit, theta: Array, converged: Mask) -> None:
+def _warn(fit: Estimated, theta: Array, converged: Mask) -> None:
     lost = np.isnan(theta) & ~np.isnan(fit.estimate.theta)
     if lost.any():
         named = name_effects(fit.data, fit.layout, np.asarray(lost.any(0)))

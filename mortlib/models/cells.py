@@ -15,8 +15,10 @@ from mortlib.engine.declaration import Model
 from mortlib.engine.layout import Labels, Layout
 from mortlib.errors import DataError, DataWarning
 from mortlib.models.reports import runs
+from mortlib.storable import storable
 
 
+@storable
 class Cells(NamedTuple):
     """Arrays (series, age, year). A cell that is left out holds zero in all three."""
 

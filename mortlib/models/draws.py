@@ -2,37 +2,37 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 from mortlib.arrays import Array
 from mortlib.engine.estimate import Patches
+from mortlib.forecast.future import Continuation, Future
+from mortlib.models.continuation import continue_effects
+from mortlib.models.estimated import Estimated
 from mortlib.models.parameters import Parameters
-
-if TYPE_CHECKING:
-    from mortlib.models.fit import Fit
 
 
 class Draws(Parameters):
     """A fit's ``age``, ``period``, ``loadings``, ``cohort`` and ``rates``, by ``draw``.
 
     Only the parameters are stored. Rates are computed when first asked for.
-
-    Parameters
-    ----------
-    fit
-        The fit that the draws describe.
-    theta
-        Parameter vectors (draw, ..., size) that meet the constraints; see
-        ``fit.layout.pack`` and ``fit.layout.identify``.
-    method
-        How they were drawn, in words.
-    patches
-        Rates that are known although one of their parameters is NaN.
+    A forecast's paths share the draws out.
     """
 
-    def __init__(self, fit: Fit, theta: Array, method: str, patches: Patches | None = None) -> None:
+    def __init__(
+        self, fit: Estimated, theta: Array, method: str, patches: Patches | None = None
+    ) -> None:
+        """``theta`` is (draw, ..., size); ``patches`` are rates known despite its NaNs."""
         super().__init__(fit.data, fit.layout, theta, ("draw", *fit.batch_dims), patches or {})
         self.fit, self.method = fit, method
+
+    def continuation(self, future: Future) -> Continuation:
+        if future.uncertainty != "all":
+            return continue_effects(self.fit, self.fit.theta[None], "", future)
+        return continue_effects(self.fit, self.theta, self.method, future)
+
+    def _state(self) -> dict[str, Any]:
+        return dict(fit=self.fit, theta=self.theta, method=self.method, patches=self._patches)
 
     def __len__(self) -> int:
         return len(self.theta)

@@ -1,69 +1,38 @@
-"""Fit a model by Poisson maximum likelihood, and report on the fit."""
+"""Fit a model by Poisson maximum likelihood."""
 
 from __future__ import annotations
 
-import warnings
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import gammaln
 
-from mortlib.arrays import Array
+from mortlib.checks import require_counts
 from mortlib.data.mortality import Mortality
-from mortlib.engine import newton
+from mortlib.engine.constraints import Constraints
 from mortlib.engine.declaration import Model
-from mortlib.engine.estimate import Estimate, estimate
-from mortlib.engine.layout import Layout
-from mortlib.errors import ConvergenceWarning, EstimateWarning
-from mortlib.models.cells import Cells, prepare
-from mortlib.models.parameters import Parameters
-from mortlib.models.reports import effects_table, name_effects, name_series
+from mortlib.engine.estimate import estimate
+from mortlib.engine.time_series import Arima
+from mortlib.errors import DataError
+from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
+from mortlib.forecast.paths import Forecast
+from mortlib.models.bootstrap import bootstrap
+from mortlib.models.cells import prepare
+from mortlib.models.continuation import COHORT, PERIOD, continue_effects, require_estimates
+from mortlib.models.draws import Draws
+from mortlib.models.estimated import Estimated
+from mortlib.models.mcmc import Posterior, posterior
+from mortlib.models.result import Fitted, Resampling
 from mortlib.models.standard import find_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from mortlib.forecast.paths import Forecast
-    from mortlib.models.draws import Draws
-
 
 def fit(data: Mortality, model: str | Model, weights: ArrayLike | None = None) -> Fit:
-    r"""Fit a model to each cause, sex and education level of the data.
-
-    Deaths are Poisson with mean :math:`E_{x,t} m_{x,t}`. Cells with a missing count or no
-    exposure are left out.
-
-    Parameters
-    ----------
-    data
-        Deaths and exposures. A model with a cohort effect needs single ages and years.
-    model
-        ``"lee-carter"``, ``"renshaw-haberman"``, ``"apc"``, ``"cbd"``, ``"m6"``, ``"m7"``,
-        ``"plat"``, ``"plat-full"``, ``"cbdx3"``, or your own ``ml.Model``.
-    weights
-        Multiply each cell's log-likelihood; 0 leaves it out. A DataArray with any of the
-        data's dimensions, or an array that broadcasts to its shape.
-
-    Warns
-    -----
-    EstimateWarning
-        If an age, year or cohort has no data, or too few deaths for a finite estimate. Its
-        effect is NaN, ``Fit.unestimated`` lists it, and the rest is fitted.
-    ConvergenceWarning
-        If the likelihood was still rising at the last step.
-
-    Examples
-    --------
-    >>> import mortlib as ml
-    >>> men = ml.load("usa", sample=True).select(sex="male", ages=(50, 75), years=(1989, 2015))
-    >>> plat = ml.fit(men, "plat")
-    >>> plat.converged, plat.n_params, plat.n_obs, plat.period.dims
-    (True, 127, 702, ('term', 'year'))
-    """
+    """Fit a model of the age-period-cohort family; see ``ml.fit``."""
     layout, cells = prepare(data, find_model(model), weights)
     deaths, exposures = cells.deaths * cells.weights, cells.exposures * cells.weights
     result = Fit(data, layout, cells, estimate(layout, deaths, exposures))
@@ -71,139 +40,27 @@ def fit(data: Mortality, model: str | Model, weights: ArrayLike | None = None) -
     return result
 
 
-class Fit(Parameters):
-    """A fitted model: ``age``, ``period``, ``loadings``, ``cohort``, ``rates`` and statistics.
+class Fit(Estimated):
+    """A fit of the family: ``age``, ``period``, ``loadings``, ``cohort``, ``rates``, statistics.
 
     A statistic is a plain number for one series, and a DataArray for several.
     """
 
-    def __init__(self, data: Mortality, layout: Layout, cells: Cells, estimate: Estimate) -> None:
-        theta = estimate.theta.reshape(*data.deaths.shape[:-2], -1)
-        dims = tuple(map(str, data.deaths.dims[:-2]))
-        super().__init__(data, layout, theta, dims, estimate.patches)
-        self.cells, self.estimate = cells, estimate
-
-    @property
-    def converged(self) -> Any:
-        """Whether Newton's method reached the maximum."""
-        return self._per_series(self.estimate.converged, "converged")
-
-    @property
-    def n_params(self) -> Any:
-        """The number of free parameters: those that the data determines, less the constraints."""
-        return self._per_series(self.estimate.n_params, "n_params")
-
-    @property
-    def n_obs(self) -> Any:
-        """The number of cells with a count, an exposure and a positive weight."""
-        return self._per_series(self._n_obs, "n_obs")
-
-    @property
-    def deviance(self) -> Any:
-        """Twice the log-likelihood's shortfall from a perfect fit."""
-        return self._per_series(self._cell_deviances.sum((1, 2)), "deviance")
-
-    @property
-    def loglik(self) -> Any:
-        """The Poisson log-likelihood, with its constant."""
-        return self._per_series(self._loglik, "loglik")
-
-    @property
-    def aic(self) -> Any:
-        """``-2 loglik + 2 n_params``; lower is better."""
-        return self._per_series(2 * (self.estimate.n_params - self._loglik), "aic")
-
-    @property
-    def bic(self) -> Any:
-        """``-2 loglik + n_params log(n_obs)``; lower is better.
-
-        On split ages it is only indicative, as split counts are smoother than Poisson counts.
-        """
-        penalty = self.estimate.n_params * np.log(np.maximum(self._n_obs, 1))
-        return self._per_series(penalty - 2 * self._loglik, "bic")
-
-    @property
-    def dispersion(self) -> Any:
-        """Pearson's chi-square per degree of freedom: near 1 for Poisson counts.
-
-        It is 1 for a series that leaves no degree of freedom.
-        """
-        freedom = self._n_obs - self.estimate.n_params
-        chi_square = (self._pearson_residuals**2).sum((1, 2))
-        ratio = np.divide(chi_square, freedom, out=np.ones(len(freedom)), where=freedom > 0)
-        return self._per_series(ratio, "dispersion")
-
-    @cached_property
-    def residuals(self) -> xr.DataArray:
-        """Deviance residuals (..., age, year), not scaled for dispersion; NaN where left out."""
-        values = np.sign(self._pearson_residuals) * np.sqrt(np.maximum(self._cell_deviances, 0))
-        values[self.cells.weights == 0] = np.nan
-        return self.label(values.reshape(self.data.deaths.shape), "residuals", "age", "year")
-
-    @cached_property
-    def standard_errors(self) -> xr.Dataset:
-        """Poisson standard errors of the estimated effects, under the model's constraints.
-
-        Its variables are ``age_effect``, ``period_effect``, ``loading`` and ``cohort_effect``,
-        where the model estimates them. Multiply by ``dispersion ** 0.5`` to allow for
-        overdispersion.
-        """
-        theta, expected = self.estimate.theta, self.estimate.expected
-        errors = np.stack(
-            [
-                newton.standard_errors(self.layout, expected[row], raw, np.isnan(theta[row]))
-                for row, raw in enumerate(self.estimate.raw)
-            ]
-        )
-        parts = Parameters(
-            self.data, self.layout, errors.reshape(self.theta.shape), self.batch_dims, {}
-        )
-        names = {
-            "age_effect": "age" * self.model.age,
-            "period_effect": "period",
-            "loading": "loadings" * self.layout.bilinear,
-            "cohort_effect": "cohort" * self.model.cohort,
-        }
-        return xr.Dataset({name: getattr(parts, part) for name, part in names.items() if part})
-
-    @property
-    def unestimated(self) -> pd.DataFrame:
-        """Each age, year or cohort whose effect is NaN, with its series."""
-        return effects_table(self.data, self.layout, np.isnan(self.estimate.theta))
-
-    def plot(self) -> Figure:
-        """Draw the estimated effects, a panel for each and a line for each series."""
-        from mortlib.plots.parameters import plot_parameters
-
-        return plot_parameters(self)
-
     def plot_residuals(self) -> Figure:
         """Draw the residuals by age and year, a heat map for each series."""
-        from mortlib.plots.residuals import plot_residuals
+        from mortlib.plots.residuals import residual_maps
+        from mortlib.plots.style import mark
 
-        return plot_residuals(self)
+        return mark(residual_maps(self.residuals), self.source.kind)
 
     def bootstrap(
         self,
         n: int = 1000,
         seed: int | None = None,
-        method: Literal["poisson", "residual"] = "poisson",
+        method: Resampling = "poisson",
         workers: int = 1,
     ) -> Draws:
-        """Refit the model to ``n`` resampled copies of the deaths.
-
-        Parameters
-        ----------
-        n
-            The number of replicates.
-        seed
-            The same seed gives the same draws, for any number of workers.
-        method
-            ``"poisson"`` draws each count about its observed value. ``"residual"`` adds
-            resampled Pearson residuals to the fitted counts, and so allows for
-            overdispersion. Split data resamples its observed groups and splits them again.
-        workers
-            The number of threads.
+        """Refit the model to ``n`` resampled copies of the deaths; see `Fitted.bootstrap`.
 
         Examples
         --------
@@ -212,84 +69,102 @@ class Fit(Parameters):
         >>> ml.fit(men, "plat").bootstrap(200, seed=1).cohort.shape
         (200, 52)
         """
-        from mortlib.models.bootstrap import bootstrap
-
         return bootstrap(self, n, seed, method, workers)
 
-    def posterior(self, **options: Any) -> Draws:
-        """Draw from the posterior by MCMC; see :func:`~mortlib.models.mcmc.posterior`."""
-        from mortlib.models.mcmc import posterior
+    def posterior(
+        self,
+        *,
+        draws: int = 500,
+        chains: int = 4,
+        seed: int | None = None,
+        priors: Mapping[str, float] | None = None,
+    ) -> Posterior:
+        r"""Sample a model's effects by MCMC, with time-series priors that smooth them.
 
-        return posterior(self, **options)
+        As in Redondo Lourés and Cairns (2019), deaths are Poisson, the period effects a random
+        walk with drift, and the cohort effect AR(2):
 
-    def forecast(self, horizon: int, **options: Any) -> Forecast:
-        """Simulate paths for ``horizon`` years; see `mortlib.models.continuation.forecast`."""
-        from mortlib.models.continuation import forecast
+        .. math:: \gamma_c = (\rho + \tau) \gamma_{c-1} - \rho \tau \gamma_{c-2} + N(0, \sigma_c^2)
 
-        return forecast(self, horizon, **options)
+        The model needs age and cohort effects and fixed loadings, as ``"plat"``, ``"apc"`` and
+        ``"cbdx3"`` have. Its constraints are applied to each draw. A year or cohort with no
+        deaths, or no data, gets a finite estimate from its neighbours. Split ages are treated as
+        if they were observed, so their intervals are only indicative.
 
-    def __repr__(self) -> str:
-        spread, failed = np.asarray(self.dispersion), (~self.estimate.converged).sum()
-        dispersions = dict.fromkeys(f"{value:.2f}" for value in (spread.min(), spread.max()))
-        indicative = " (indicative: the ages are split)" if self.source.split else ""
-        rows = {
-            "cells": f"{self._n_obs.sum():,}",
-            "parameters": f"{self.estimate.n_params.sum():,}",
-            "deviance": f"{np.asarray(self.deviance).sum():,.1f}",
-            "log-likelihood": f"{self._loglik.sum():,.1f}",
-            "AIC": f"{np.asarray(self.aic).sum():,.1f}{indicative}",
-            "BIC": f"{np.asarray(self.bic).sum():,.1f}{indicative}",
-            "dispersion": " to ".join(dispersions),
-            "converged": f"no, in {failed} series" if failed else "yes",
-        }
-        if self._patches:
-            rows["no estimate"] = f"{len(self.unestimated)} ages, years or cohorts (.unestimated)"
-        lines = [f"  {name:<15} {text}" for name, text in rows.items()]
-        return "\n".join([f"Fit of {self.model!r}", f"  {self._describe_cells()}", *lines])
+        Parameters
+        ----------
+        draws
+            How many each chain keeps. Chains that fall short are rerun up to eight times as long,
+            and thinned to this number.
+        chains
+            How many for each series; at least two.
+        seed
+            The same seed gives the same draws.
+        priors
+            Changes to the hyperparameters, such as ``{"cohort_scale": 0.01}``; see
+            :class:`~mortlib.engine.priors.Priors`.
 
-    def _per_series(self, values: np.ndarray, name: str) -> Any:
-        if not self.batch_dims:
-            return values.item()
-        return self.label(values.reshape(self.theta.shape[:-1]), name)
+        Warns
+        -----
+        ConvergenceWarning
+            If any age, period or cohort effect has an R-hat of 1.01 or more, or fewer than 400
+            effective draws.
+        EstimateWarning
+            If an age has no deaths in any year. Its effect is NaN and its rates are zero.
 
-    @cached_property
-    def _n_obs(self) -> np.ndarray:
-        return np.count_nonzero(self.cells.weights, axis=(1, 2))
+        Examples
+        --------
+        >>> import mortlib as ml
+        >>> men = ml.load("usa", sample=True).select(sex="male", ages=(50, 75), years=(1989, 2015))
+        >>> bayes = ml.fit(men, "plat").posterior(seed=1)
+        >>> bayes.cohort.shape, bayes.converged
+        ((2000, 52), True)
+        """
+        return posterior(self, draws, chains, seed, priors)
 
-    @cached_property
-    def _cell_deviances(self) -> Array:
-        deaths, expected = self.cells.deaths * self.cells.weights, self.estimate.expected
-        ratio = np.divide(deaths, expected, out=np.ones_like(deaths), where=deaths > 0)
-        return 2 * (deaths * np.log(ratio) - (deaths - expected))
+    def forecast(
+        self,
+        horizon: int,
+        n: int = 1000,
+        seed: int | None = None,
+        *,
+        uncertainty: Uncertainty = "all",
+        draws: int | Fitted = 200,
+        jump_off: JumpOff = "fitted",
+        period: Arima | Sequence[int] = PERIOD,
+        cohort: Arima | Sequence[int] = COHORT,
+        constraints: Constraints = "trendless",
+    ) -> Forecast:
+        """Project the period and cohort effects, with shocks correlated across the series.
 
-    @cached_property
-    def _pearson_residuals(self) -> Array:
-        expected = self.estimate.expected
-        excess = self.cells.deaths * self.cells.weights - expected
-        return np.divide(excess, np.sqrt(expected), out=np.zeros_like(excess), where=expected > 0)
+        The first arguments are those of `Fitted.forecast`.
 
-    @cached_property
-    def _loglik(self) -> Array:
-        deaths = self.cells.deaths
-        perfect = deaths * np.log(deaths + (deaths == 0)) - deaths - gammaln(deaths + 1)
-        return (self.cells.weights * perfect - self._cell_deviances / 2).sum((1, 2))
+        Parameters
+        ----------
+        period, cohort
+            ARIMA orders ``(p, d, q)``, with a mean if ``d`` is 0 and a drift if it is 1.
+            Cohorts seen in fewer than four cells are projected as if not yet seen.
+        constraints
+            The cohort effect first gives up every polynomial trend that the other terms can
+            absorb. ``"trendless"`` finds that trend by least squares, ``"weighted"`` weights
+            cohorts by their cells, and ``"anchored"`` sets evenly spaced cohorts to zero.
+        """
+        own = partial(self.continuation, period=period, cohort=cohort, constraints=constraints)
+        return self._simulate(own, horizon, n, seed, uncertainty, draws, jump_off)
 
-    def _warn(self) -> None:
-        if self._patches:
-            named = name_effects(self.data, self.layout, np.isnan(self.estimate.theta))
-            warnings.warn(
-                f"No data, or too few deaths, for a finite {self.model.name} estimate: "
-                f"{named}. These effects are NaN (see .unestimated); "
-                "the rest were fitted.",
-                EstimateWarning,
-                stacklevel=3,
+    def continuation(self, future: Future, **options: Any) -> Continuation:
+        draws = self._draws(future) if future.uncertainty == "all" else None
+        theta, method = (self.theta[None], "") if draws is None else (draws.theta, draws.method)
+        return continue_effects(self, theta, method, future, **options)
+
+    def _draws(self, future: Future) -> Draws:
+        require_estimates(self)
+        draws, seed = future.draws, int(future.rng.integers(2**32))
+        if not isinstance(draws, Fitted):
+            require_counts(draws=draws)
+            return self.bootstrap(min(draws, future.n), seed=seed)
+        if not isinstance(draws, Draws) or not np.array_equal(draws.fit.theta, self.theta, True):
+            raise DataError(
+                "These draws come from another fit. Use this fit's bootstrap or posterior."
             )
-        if not self.estimate.converged.all():
-            failed = dict.fromkeys(np.flatnonzero(~self.estimate.converged).tolist(), "")
-            warnings.warn(
-                f"The {self.model.name} fit did not converge in {newton.MAX_STEPS} steps for "
-                f"{name_series(self.data, failed)}. Its effects are unreliable: leave out ages or "
-                "cohorts with few deaths, or fit a model with fixed loadings, such as 'plat'.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
+        return draws

@@ -6,13 +6,14 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import fields
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mortlib.arrays import Array
+from mortlib.checks import require_room, require_seed
 from mortlib.engine import diagnostics
 from mortlib.engine.estimate import Patches
 from mortlib.engine.layout import Effects
@@ -20,71 +21,32 @@ from mortlib.engine.priors import Priors, time_series_names
 from mortlib.engine.sampler import Sampler
 from mortlib.errors import DataError, EstimateWarning
 from mortlib.models.draws import Draws
+from mortlib.models.estimated import Estimated
 from mortlib.models.parameters import Parameters
 from mortlib.models.reports import name_effects, name_series
-
-if TYPE_CHECKING:
-    from mortlib.models.fit import Fit
+from mortlib.storable import storable
 
 # Chains that fall short are retuned and run again, each time twice as long.
 THINNING = (1, 2, 4, 8)
 
 
 def posterior(
-    fit: Fit,
-    *,
-    draws: int = 500,
-    chains: int = 4,
-    seed: int | None = None,
-    priors: Mapping[str, float] | None = None,
+    fit: Estimated,
+    draws: int,
+    chains: int,
+    seed: int | None,
+    priors: Mapping[str, float] | None,
 ) -> Posterior:
-    r"""Sample a model's effects by MCMC, with time-series priors that smooth them.
-
-    Deaths are Poisson, the period effects a random walk with drift, and the cohort effect AR(2):
-
-    .. math:: \gamma_c = (\rho + \tau) \gamma_{c-1} - \rho \tau \gamma_{c-2} + N(0, \sigma_c^2)
-
-    The model's constraints are applied to each draw. A year or cohort with no deaths, or no data,
-    gets a finite estimate from its neighbours. Split ages are treated as if they were observed,
-    so their intervals are only indicative.
-
-    Parameters
-    ----------
-    fit
-        Of a model with age and cohort effects and fixed loadings: ``"plat"``, as in Redondo
-        Lourés and Cairns (2019), ``"apc"``, ``"cbdx3"``, ``"plat-full"`` or your own.
-    draws
-        How many each chain keeps. Chains that fall short are rerun up to eight times as long, and
-        thinned to this number.
-    chains
-        How many for each series; at least two.
-    seed
-        The same seed gives the same draws.
-    priors
-        Changes to the hyperparameters, such as ``{"cohort_scale": 0.01}``; see
-        :class:`~mortlib.engine.priors.Priors`.
-
-    Warns
-    -----
-    ConvergenceWarning
-        If any age, period or cohort effect has an R-hat of 1.01 or more, or fewer than 400
-        effective draws.
-    EstimateWarning
-        If an age has no deaths in any year. Its effect is NaN and its rates are zero.
-
-    Examples
-    --------
-    >>> import mortlib as ml
-    >>> men = ml.load("usa", sample=True).select(sex="male", ages=(50, 75), years=(1989, 2015))
-    >>> bayes = ml.fit(men, "plat").posterior(seed=1)
-    >>> bayes.cohort.shape, bayes.converged
-    ((2000, 52), True)
-    """
+    """Sample by MCMC; see `mortlib.Fit.posterior`."""
+    require_seed(seed)
     _check(fit, draws, chains)
+    require_room(draws, "draws a chain", chains * fit.theta.size * 4)
     chosen = _read_priors(priors or {})
     streams = np.random.default_rng(seed).spawn(len(fit.cells.deaths))
     runs = [_sample(fit, row, chosen, chains, draws, rng) for row, rng in enumerate(streams)]
-    result = Posterior(fit, _Run(*(np.stack(part, -2) for part in zip(*runs, strict=True))), chosen)
+    result = Posterior(
+        fit, Chains(*(np.stack(part, -2) for part in zip(*runs, strict=True))), chosen
+    )
 
     if (unknown := np.isnan([run.theta[0, 0] for run in runs])).any():
         warnings.warn(
@@ -99,7 +61,8 @@ def posterior(
     return result
 
 
-class _Run(NamedTuple):
+@storable
+class Chains(NamedTuple):
     """Constrained effects and time-series parameters by (chain, draw), and the effects' checks."""
 
     theta: Array
@@ -126,11 +89,23 @@ class Posterior(Draws):
         at least 400 effective draws.
     """
 
-    def __init__(self, fit: Fit, run: _Run, priors: Priors) -> None:
+    def __init__(self, fit: Estimated, run: Chains, priors: Priors) -> None:
         theta = run.theta.reshape(-1, *fit.theta.shape)
         super().__init__(fit, theta, "MCMC", _empty_ages(fit, len(theta)))
         self._run, self.priors = run, priors
         self.chains, self.converged = len(run.theta), run.converged
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each effect: its mean, spread and percentiles, its ``rhat`` and its ``ess``."""
+        table = super().summary()
+        for name in ("rhat", "ess"):
+            values = getattr(self._run, name).reshape(self.fit.theta.shape)
+            parts = Parameters(self.data, self.layout, values, self.fit.batch_dims, {}).parts
+            table[name] = np.concatenate([part.values.ravel() for part in parts.values()])
+        return table
+
+    def _state(self) -> dict[str, Any]:
+        return {"fit": self.fit, "run": self._run, "priors": self.priors}
 
     @cached_property
     def time_series(self) -> xr.DataArray:
@@ -188,8 +163,8 @@ def cohort_checks(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
 
 
 def _sample(
-    fit: Fit, row: int, priors: Priors, chains: int, draws: int, rng: np.random.Generator
-) -> _Run:
+    fit: Estimated, row: int, priors: Priors, chains: int, draws: int, rng: np.random.Generator
+) -> Chains:
     """Sample one series until its chains converge, or until more iterations cannot help."""
     layout = fit.layout
     deaths, exposures = (counts[row] * fit.cells.weights[row] for counts in fit.cells[:2])
@@ -197,7 +172,7 @@ def _sample(
     if not ages.any():
         sizes = layout.size, len(time_series_names(layout.terms))
         theta, time_series = (np.full((chains, draws, size), np.nan) for size in sizes)
-        return _Run(theta, time_series, theta[0, 0], theta[0, 0])
+        return Chains(theta, time_series, theta[0, 0], theta[0, 0])
 
     sampler = Sampler(layout, deaths, exposures, priors, rng)
     for thin in THINNING:
@@ -206,13 +181,13 @@ def _sample(
         age[..., ages] = sample.age
         effects = Effects(age, sample.period, layout.loadings, sample.cohort)
         theta = layout.identify(layout.pack(effects))
-        run = _Run(theta, sample.time_series, *diagnostics.diagnose(theta))
+        run = Chains(theta, sample.time_series, *diagnostics.diagnose(theta))
         if run.converged or chains * draws < diagnostics.MIN_ESS:
             break
     return run
 
 
-def _empty_ages(fit: Fit, n_draws: int) -> Patches:
+def _empty_ages(fit: Estimated, n_draws: int) -> Patches:
     """Rate zero in every draw, at the ages that were observed and had no deaths."""
     deaths, _, weights = fit.cells
     empty = ~deaths.any(2, keepdims=True) & weights.any(2, keepdims=True) & ~fit.layout.outside
@@ -224,7 +199,7 @@ def _empty_ages(fit: Fit, n_draws: int) -> Patches:
     return patches
 
 
-def _check(fit: Fit, draws: int, chains: int) -> None:
+def _check(fit: Estimated, draws: int, chains: int) -> None:
     model = fit.model
     if model.has_free_loading or not (model.age and model.cohort):
         raise DataError(

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
+from mortlib.data.mortality import Mortality
 from mortlib.engine.declaration import Model
 from mortlib.engine.estimate import Patches
 from mortlib.engine.layout import Effects, Layout
-
-if TYPE_CHECKING:
-    from mortlib.data.mortality import Mortality
-    from mortlib.data.source import Source
+from mortlib.models.result import Fitted
 
 
-class Parameters:
+class Parameters(Fitted):
     """Parameter vectors for each series of some data, labelled on first use.
 
     Building a DataArray takes longer than a Newton step, so nothing is built until it is
@@ -43,9 +42,30 @@ class Parameters:
         return self.layout.model
 
     @property
-    def source(self) -> Source:
-        """Who made the data, and whether it is observed, split or simulated."""
-        return self.data.source
+    def name(self) -> str:
+        return self.model.name
+
+    @property
+    def parts(self) -> Mapping[str, xr.DataArray]:
+        def named(effect: xr.DataArray, title: str, axis: str) -> xr.DataArray:
+            return effect.drop_vars("term", errors="ignore").assign_attrs(title=title, axis=axis)
+
+        parts, change = {}, "Change in log rate"
+        if self.model.age:
+            parts["age_effect"] = named(self.age, r"Age effect $\alpha_x$", "Log rate")
+        if self.model.has_free_loading:
+            share = self.loadings.isel(term=0)
+            parts["loading"] = named(share, r"Loading $\beta_x$", "Share of the total")
+        for term, loading in enumerate(self.model.period, start=1):
+            key, number = (f"_{term}", f"^{{({term})}}") if self.layout.terms > 1 else ("", "")
+            parts[f"period_effect{key}"] = named(
+                self.period.sel(term=term),
+                rf"Period effect $\kappa_t{number}$",
+                change if loading == 1 else "Log rate ÷ loading",
+            )
+        if self.model.cohort:
+            parts["cohort_effect"] = named(self.cohort, r"Cohort effect $\gamma_c$", change)
+        return parts
 
     @property
     def effects(self) -> Effects:

@@ -1,8 +1,9 @@
 """One look for every figure: type, sizes, and a colour for each sex and cause."""
 
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import wraps
+from typing import Any, TypeVar, cast
 from zlib import crc32
 
 import matplotlib as mpl
@@ -11,6 +12,7 @@ import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 # Okabe and Ito's palette, then Tol's muted one: both suit colour-blind readers.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -22,7 +24,9 @@ SEQUENTIAL = "viridis"
 DIVERGING = "RdBu"  # red is worse: use "RdBu_r" where larger numbers mean more deaths
 WIDTH = 8.0
 
+_HUES = "blue vermilion green orange pink sky indigo wine olive teal"
 _EXACT = {
+    **dict(zip(_HUES.split(), PALETTE, strict=True)),
     "female": VERMILION,
     "women": VERMILION,
     "male": BLUE,
@@ -64,8 +68,64 @@ _BY_WORD = {
 }
 
 
+_STYLE: Any = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": GREY,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.labelcolor": INK,
+    "axes.labelsize": 9.5,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "figure.constrained_layout.use": True,
+    "figure.facecolor": "white",
+    "figure.figsize": (WIDTH, 3.6),
+    "figure.labelsize": 9.5,
+    "font.size": 9.5,
+    "grid.color": "#E6E8EB",
+    "image.cmap": SEQUENTIAL,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.7,
+    "text.color": INK,
+    "xtick.color": GREY,
+    "xtick.labelcolor": INK,
+    "xtick.labelsize": 8.5,
+    "ytick.color": GREY,
+    "ytick.labelcolor": INK,
+    "ytick.labelsize": 8.5,
+}
+
+Draw = TypeVar("Draw", bound=Callable[..., Any])
+
+
+def use_style() -> None:
+    """Apply the book's style to the figures that follow."""
+    mpl.rcParams.update(_STYLE)
+
+
+def styled(draw: Draw) -> Draw:
+    """Give a function's figure the book's style, and leave the user's own settings alone."""
+
+    @wraps(draw)
+    def in_style(*args: Any, **options: Any) -> Any:
+        if mpl.rcParams["grid.color"] == _STYLE["grid.color"]:  # It is in force already.
+            return draw(*args, **options)
+        with mpl.rc_context(_STYLE):
+            return draw(*args, **options)
+
+    return cast(Draw, in_style)
+
+
 def colour(label: object) -> str:
-    """The colour of a sex, an education level or a cause."""
+    """The colour of a sex, an education level or a cause; or a hue of the palette by its name.
+
+    The hues are blue, vermilion, green, orange, pink, sky, indigo, wine, olive and teal.
+    """
     name = str(label).lower()
     by_word = (value for word, value in _BY_WORD.items() if word in name)
     return _EXACT.get(name) or next(by_word, PALETTE[crc32(name.encode()) % len(PALETTE)])
@@ -93,6 +153,7 @@ def title(label: object) -> str:
     return text[:1].upper() + text[1:].replace("alzheimer", "Alzheimer")
 
 
+@styled
 def panels(
     count: int = 1, columns: int = 2, height: float = 3.2, **options: Any
 ) -> tuple[Figure, list[Axes]]:
@@ -109,38 +170,28 @@ def panels(
     return figure, axes[:count]
 
 
-def use_style() -> None:
-    """Apply the book's style to the figures that follow."""
-    mpl.rcParams.update(
-        {
-            "axes.axisbelow": True,
-            "axes.edgecolor": GREY,
-            "axes.formatter.useoffset": False,
-            "axes.grid": True,
-            "axes.labelcolor": INK,
-            "axes.labelsize": 9.5,
-            "axes.prop_cycle": cycler(color=PALETTE),
-            "axes.spines.right": False,
-            "axes.spines.top": False,
-            "axes.titlelocation": "left",
-            "axes.titlesize": 10,
-            "axes.titleweight": "bold",
-            "figure.constrained_layout.use": True,
-            "figure.facecolor": "white",
-            "figure.figsize": (WIDTH, 3.6),
-            "figure.labelsize": 9.5,
-            "font.size": 9.5,
-            "grid.color": "#E6E8EB",
-            "image.cmap": SEQUENTIAL,
-            "legend.fontsize": 8.5,
-            "legend.frameon": False,
-            "lines.linewidth": 1.7,
-            "text.color": INK,
-            "xtick.color": GREY,
-            "xtick.labelcolor": INK,
-            "xtick.labelsize": 8.5,
-            "ytick.color": GREY,
-            "ytick.labelcolor": INK,
-            "ytick.labelsize": 8.5,
-        }
-    )
+@styled
+def legend(figure: Figure, columns: int = 4) -> Figure:
+    """One legend above the figure for all its panels, in place of any earlier one."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    figure.legends.clear()
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside upper left", ncols=columns)
+    return figure
+
+
+def mark(figure: Figure, kind: str) -> Figure:
+    """Say in a strip of its own that the data is simulated or split, so that a copy keeps it."""
+    words = {"simulated": "simulated data", "split": "ages split from groups"}.get(kind)
+    if words is None or any(text.get_text() == words for text in figure.texts):
+        return figure
+    for earlier in [text for text in figure.texts if text.get_gid() == "kind"]:
+        earlier.remove()
+    if isinstance(layout := figure.get_layout_engine(), ConstrainedLayoutEngine):
+        strip = 0.12 / figure.get_figheight()
+        layout.set(rect=(0, strip, 1, 1 - strip))
+    figure.text(1, 0, words, ha="right", va="bottom", size=7.5, style="italic", gid="kind")
+    return figure

@@ -1,6 +1,6 @@
 """A drawn figure as a small picture, and as a table of the numbers in it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from io import BytesIO
 
 import numpy as np
@@ -10,6 +10,8 @@ from matplotlib.collections import PathCollection, PolyCollection, QuadMesh
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from PIL import Image
+
+from mortlib.plots.canvas import Values, labelled, recorded
 
 COLUMNS = ["panel", "series", "x_axis", "x", "y_axis", "y", "value"]
 
@@ -21,6 +23,29 @@ def picture(figure: Figure) -> bytes:
     image = Image.open(raw).convert("RGB")
     image.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "PNG")
     return small.getvalue()
+
+
+def table(figure: Figure, data: Mapping[str, Values]) -> pd.DataFrame:
+    """The labelled arrays that a figure was given, a row for each value."""
+    given = [
+        (ax.get_title("left") or ax.get_title() or f"panel {index}", name, values)
+        for index, ax in enumerate(figure.axes, 1)
+        for name, values in recorded(ax)
+    ]
+    given += [("", name, labelled(values)) for name, values in data.items()]
+    if not given:
+        return numbers(figure)
+    frames = [
+        (values if values.ndim else values.expand_dims("row"))
+        .reset_coords(drop=True)
+        .to_dataframe("value")
+        .reset_index()
+        .assign(panel=panel, figure_series=name.strip("_ "))
+        for panel, name, values in given
+    ]
+    rows = pd.concat(frames, ignore_index=True).rename(columns={"figure_series": "drawn"})
+    labels = [name for name in rows if name not in ("panel", "drawn", "value")]
+    return rows[["panel", "drawn", *labels, "value"]]
 
 
 def numbers(figure: Figure) -> pd.DataFrame:

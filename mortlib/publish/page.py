@@ -1,10 +1,11 @@
 """What a chapter shows: its data, computed prose, figures, tables and scorecard rows.
 
 Every output carries a ``"mortlib"`` entry in its metadata, from which the book is assembled:
-``{"figure": {"number", "caption", "alt"}}``, ``{"scores": [row, ...]}``, ``{"results": {...}}``
-or ``{"source": {"name", "kind"}}``.
+``{"figure": {"number", "caption", "alt", "numbers"}}``, ``{"scores": [row, ...]}``,
+``{"results": {...}}`` or ``{"source": {"name", "kind"}}``.
 """
 
+import json
 import os
 import re
 import warnings
@@ -13,20 +14,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import matplotlib.pyplot as plt
 import pandas as pd
 from IPython.display import display
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from mortlib.data.mortality import Mortality
+from mortlib.data.mortality import Mortality, fit_range
+from mortlib.data.smoking_history import SmokingHistory
 from mortlib.data.source import Source
 from mortlib.io.catalogue import use_sample
-from mortlib.io.datasets import fit_range, open_dataset
+from mortlib.io.datasets import open_dataset
+from mortlib.io.smoking import pairing_note, smoking
 from mortlib.labels import span
-from mortlib.plots.style import use_style
+from mortlib.paths import table_path
+from mortlib.plots.canvas import Values
+from mortlib.plots.style import mark, use_style
 from mortlib.publish import figure_data
 from mortlib.publish.scores import DIFFERS, LACKS_DATA, REPRODUCED, Score, number, within
 
@@ -38,6 +43,8 @@ def literal(label: object) -> str:
 
 class Page:
     """One chapter's outputs. ``paper`` is the bibliography key that its scorecard rows check."""
+
+    literal = staticmethod(literal)
 
     def __init__(self, paper: str = "") -> None:
         self.paper = paper
@@ -75,6 +82,19 @@ class Page:
                 )
         return data
 
+    def smoking(self, source: str, beside: Mortality) -> SmokingHistory:
+        """Open and credit smoking histories, and caution if the deaths may not be theirs."""
+        history = smoking(source)
+        self.credit(history.source)
+        if note := pairing_note(history, beside.source):
+            self.say(note)
+        return history
+
+    @staticmethod
+    def printed(table: str, **options: Any) -> pd.DataFrame:
+        """A paper's printed figures, such as ``"wang-table-1"``. ``options`` go to ``read_csv``."""
+        return pd.read_csv(table_path(f"papers/{table}.csv"), **options)
+
     def credit(self, source: Source) -> None:
         """Name a source once. Figures say "simulated" if any credited source is."""
         if source in self._sources:
@@ -89,22 +109,36 @@ class Page:
         """A paragraph with computed numbers in it. Pass users' labels through ``literal``."""
         _show({"text/markdown": markdown}, markdown)
 
-    def figure(self, figure: Figure, caption: str, alt: str, simulated: bool = False) -> None:
+    def figure(
+        self,
+        figure: Figure | Axes,
+        caption: str,
+        alt: str,
+        simulated: bool = False,
+        *,
+        data: Mapping[str, Values] | None = None,
+    ) -> None:
         """Show a figure. ``caption`` (plain text) says what is drawn, ``alt`` what it looks like.
 
         ``simulated`` marks a figure of planted data on a page that otherwise shows real data.
+        Readers can download the numbers that ``ml.plots`` drew; ``data`` adds, by name, the
+        labelled arrays behind anything drawn with Matplotlib itself.
         """
+        figure = cast(Figure, figure.figure)
         self._figures += 1
         if simulated or self._simulated:
             caption += " Simulated data."
-            _mark_simulated(figure)
+            mark(figure, "simulated")
         png = b64encode(figure_data.picture(figure)).decode()
         folder = os.environ.get("MORTLIB_FIGURE_DATA")
         if folder and all(source.shareable for source in self._sources):
             Path(folder).mkdir(parents=True, exist_ok=True)
             target = Path(folder) / f"figure-{self._figures}.csv"
-            figure_data.numbers(figure).to_csv(target, index=False, float_format="%.6g")
+            figure_data.table(figure, data or {}).to_csv(target, index=False, float_format="%.6g")
         drawn = figure_data.fingerprint(figure)
+        if log := os.environ.get("MORTLIB_FINGERPRINTS"):  # For the regression tests.
+            with open(log, "a", encoding="utf-8") as file:
+                print(json.dumps(drawn), file=file)
         plt.close(figure)
         about = {"number": self._figures, "caption": caption, "alt": alt, "numbers": drawn}
         _show({"image/png": png}, f"Figure {self._figures}. {caption}", figure=about)
@@ -201,14 +235,6 @@ class Page:
     @property
     def _simulated(self) -> bool:
         return use_sample() or any(source.simulated for source in self._sources)
-
-
-def _mark_simulated(figure: Figure) -> None:
-    """Write the label in a strip of its own, so that a copy of the picture keeps it."""
-    if isinstance(layout := figure.get_layout_engine(), ConstrainedLayoutEngine):
-        strip = 0.12 / figure.get_figheight()
-        layout.set(rect=(0, strip, 1, 1 - strip))
-    figure.text(1, 0, "simulated data", ha="right", va="bottom", size=7.5, style="italic")
 
 
 def _show(content: dict[str, str], text: str, **about: object) -> None:

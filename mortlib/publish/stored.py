@@ -68,11 +68,12 @@ def sample_notebook(chapter: Chapter) -> NotebookNode:
 
 
 def _text_outputs(cell: NotebookNode) -> list[dict[str, Any]]:
-    """Only what nbval compares: no images and no metadata."""
+    """Only what is compared: text, and the fingerprints of figures in place of their images."""
     if "nbval-ignore-output" in tags(cell):
         return []
     for output in cell.outputs:
         if "data" in output:
             output.data = {kind: text for kind, text in output.data.items() if kind != "image/png"}
-            output.metadata = {}
+            drawn = output.metadata.get("mortlib", {}).get("figure", {}).get("numbers")
+            output.metadata = {"mortlib": {"figure": {"numbers": drawn}}} if drawn else {}
     return list(cell.outputs)

@@ -3,9 +3,11 @@
 import ast
 import json
 import re
+from importlib import import_module
 
 import pytest
 
+from mortlib import papers
 from mortlib.paths import PROJECT
 from mortlib.publish.book import Book, files_under, recorded, tags
 from mortlib.publish.parameters import check_values
@@ -15,6 +17,9 @@ from mortlib.publish.stored import COVER, first_picture, sample_notebook
 from mortlib.publish.students import without_solutions
 
 BOOK = Book(PROJECT)
+PUBLIC = r"mortlib(\.plots|\.actuarial|\.papers(\.\w+)?)?"
+PACKAGES = {name: f"mortlib.{name}" for name in ("plots", "actuarial")}
+PACKAGES |= {name: f"mortlib.papers.{name}" for name in papers.__all__}
 NOT_LESSONS = {"front", "explorer"}
 OF_ONE_RUN = {
     "a path": r"(?<![\w./<])/(?:home|Users|root|tmp|var|work)/|\b[A-Z]:\\\\\w|site-packages",
@@ -72,6 +77,26 @@ def test_a_notebook_was_run_in_order_and_explains_its_figures_and_verdicts(chapt
     assert all(figure["caption"] and figure["alt"] for figure in figures)
     rows = [row for rows in recorded(notebook, "scores") for row in rows]
     assert [row["what"] for row in rows if row["verdict"] != REPRODUCED and not row["reason"]] == []
+
+
+@each_chapter
+def test_a_chapter_has_short_cells_and_uses_public_names_only(chapter):
+    cells = code_cells(chapter.notebook())
+    assert max(len(cell.source.splitlines()) for cell in cells) <= 40
+    for node in (node for cell in cells for node in ast.walk(ast.parse(cell.source))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("mortlib"):
+            assert re.fullmatch(PUBLIC, node.module)
+            assert {alias.name for alias in node.names} <= set(import_module(node.module).__all__)
+        elif isinstance(node, ast.Import):
+            ours = [alias.name for alias in node.names if alias.name.startswith("mortlib")]
+            assert all(re.fullmatch(PUBLIC, name) for name in ours)
+        elif isinstance(node, ast.Attribute):
+            assert not re.match(r"_[a-z]", node.attr)
+            owner = ast.unparse(node.value)
+            if re.fullmatch(
+                PUBLIC, package := PACKAGES.get(owner, re.sub(r"^ml\b", "mortlib", owner))
+            ):
+                assert node.attr in import_module(package).__all__
 
 
 @each_chapter

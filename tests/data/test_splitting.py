@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import mortlib as ml
+from mortlib.data.resplit import Resplitter
 from mortlib.data.source import Source
-from mortlib.data.splitting import resample_split, single_ages
 from mortlib.engine.composite_link import CompositeLink
+from mortlib.io.datasets import single_ages
 
 AGES, YEARS = np.arange(30, 81), np.arange(2000, 2006)
 STARTS = list(range(30, 81, 5))
@@ -151,7 +152,7 @@ def test_a_pattern_that_does_not_cover_the_data_is_refused_by_name():
 def test_replicates_have_poisson_group_totals():
     truth = planted()
     split = ml.ungroup(truth.group_ages(STARTS), like=truth).select(sex="male", ages=(40, 59))
-    replicates = resample_split(split, np.random.default_rng(1), 2000)
+    replicates = Resplitter(split)(np.random.default_rng(1), 2000)
     assert replicates.shape == (2000, *split.deaths.shape)
     totals = replicates.reshape(2000, 3, 4, 5, -1).sum(axis=3)
     np.testing.assert_allclose(totals, totals.round(), atol=1e-6)
@@ -165,7 +166,7 @@ def test_one_step_replicates_match_splitting_afresh(people, tolerance):
         planted(people).select(cause="steep", sex="male", ages=(30, 79)).group_ages(STARTS[:-1])
     )
     split = ml.ungroup(grouped)
-    quick = resample_split(split, np.random.default_rng(2), 20)
+    quick = Resplitter(split)(np.random.default_rng(2), 20)
     totals = quick.reshape(20, 10, 5, -1).sum(axis=2)
     afresh = np.array([ml.ungroup(with_deaths(grouped, total)).deaths for total in totals])
     assert (quick - afresh).std() < tolerance * (afresh - split.deaths.values).std()
@@ -175,7 +176,7 @@ def test_replicates_follow_selections_that_cut_through_groups():
     truth = planted()
     split = ml.ungroup(truth.group_ages(STARTS), like=truth).total("sex")
     part = split.select(cause="hump", ages=(42, 73), years=(2001, 2004), cohorts=(1932, 1958))
-    replicates = resample_split(part, np.random.default_rng(3), 500)
+    replicates = Resplitter(part)(np.random.default_rng(3), 500)
     np.testing.assert_allclose(replicates.mean(axis=0), part.deaths, rtol=0.01)
 
 
@@ -186,14 +187,14 @@ def test_residual_replicates_keep_overdispersion_but_never_fall_below_poisson(no
     grouped = truth.group_ages(STARTS[:-1])
     mean = grouped.deaths.values
     split = ml.ungroup(with_deaths(grouped, rng.normal(mean, noise * np.sqrt(mean))))
-    replicates = resample_split(split, rng, 300, fitted=truth.deaths)
+    replicates = Resplitter(split, truth.deaths)(rng, 300)
     totals = replicates.reshape(300, 2, 10, 5, -1).sum(axis=3)
     assert ((totals - mean) / np.sqrt(mean)).std() == pytest.approx(spread, rel=0.15)
 
 
 def test_observed_data_cannot_be_resplit():
     with pytest.raises(ml.DataError, match="was not split"):
-        resample_split(planted(), np.random.default_rng(0), 2)
+        Resplitter(planted())(np.random.default_rng(0), 2)
 
 
 def test_a_fit_to_split_ages_resplits_in_its_bootstrap_and_marks_its_bic():

@@ -3,8 +3,9 @@ import pytest
 import xarray as xr
 from scipy import signal, stats
 
-from mortlib.engine.time_series import RANDOM_WALK, Arima, project
+from mortlib.engine.time_series import RANDOM_WALK, Arima
 from mortlib.errors import DataError
+from mortlib.forecast.future import project
 
 
 def yearly(values, *dims):

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import mortlib as ml
+from mortlib.data.mortality import fit_range
 from mortlib.io.catalogue import DATASETS
-from mortlib.io.datasets import fit_range, open_dataset
+from mortlib.io.datasets import open_dataset
 from mortlib.io.downloads import pinned_files
 
 REAL = [name for name, dataset in DATASETS.items() if dataset.files]

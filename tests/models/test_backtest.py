@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 
 import mortlib as ml
+from mortlib._released import NAMES, SMOKING_MODELS, forecasters, summarise
 from mortlib.forecast.paths import Forecast
-from mortlib.models.backtest import backtest, forecast_from, summarise
-from mortlib.registry import NAMES, SMOKING_MODELS, forecasters
+from mortlib.models.backtest import backtest, forecast_from
 
 ORIGIN = 2000
 FORECAST = ["median", "lower", "upper"]

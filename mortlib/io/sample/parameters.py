@@ -8,9 +8,9 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from mortlib.data.mortality import GROUP_DIMS, Mortality
+from mortlib.data.mortality import Mortality
 from mortlib.io.sample.surfaces import Surface
-from mortlib.labels import widths
+from mortlib.labels import GROUP_DIMS, widths
 from mortlib.paths import table_path
 
 ICD_CHANGES = {"usa-chapters": (1968, 1979, 1999), "england-wales-chapters": (1968, 1979, 2001)}

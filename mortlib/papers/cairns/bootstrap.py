@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mortlib.arrays import Array, Mask
+from mortlib.checks import require_counts
 from mortlib.errors import ConvergenceWarning
-from mortlib.forecast.paths import require_counts
 from mortlib.models.bootstrap import resampler
 from mortlib.papers.cairns.cells import populations_first
 from mortlib.papers.cairns.effects import CommonCohortDraws

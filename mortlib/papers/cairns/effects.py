@@ -90,7 +90,7 @@ class CommonEffects(Parameters):
         converted._identify(self.anchors if anchors is None else anchors, option)
         return converted
 
-    def forecast(self, horizon: int, **options: Any) -> Forecast:
+    def forecast(self, horizon: int, **options: Any) -> Forecast:  # type: ignore[override]
         """Simulate paths, or a scenario; see :func:`~mortlib.papers.cairns.scenarios.forecast`."""
         from mortlib.papers.cairns.scenarios import forecast
 

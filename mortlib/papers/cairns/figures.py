@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mortlib.papers.cairns.selection import populations
+from mortlib.labels import populations
 from mortlib.plots.style import DIVERGING, GREY, INK, colour, colours, panels, title
 
 COHORT_AXES = {"xlabel": "Year of birth", "ylabel": "Cohort effect (log rate)"}

@@ -116,7 +116,7 @@ class CommonCohortFit(CommonEffects):
         errors = np.where(information > 0, information, np.nan) ** -0.5
         return self.label(errors.reshape(self.period.shape), "standard error", "term", "year")
 
-    def bootstrap(
+    def bootstrap(  # type: ignore[override]
         self,
         n: int = 1000,
         seed: int | None = None,

@@ -11,9 +11,11 @@ import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.engine.time_series import Arima, project
+from mortlib.checks import require_counts
+from mortlib.engine.time_series import Arima
 from mortlib.errors import DataError, EstimateWarning
-from mortlib.forecast.paths import Forecast, require_counts
+from mortlib.forecast.future import project
+from mortlib.forecast.paths import Forecast
 from mortlib.labels import listing
 
 if TYPE_CHECKING:

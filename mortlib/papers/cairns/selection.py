@@ -4,20 +4,16 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from itertools import product
-from typing import Any
 
 import pandas as pd
-import xarray as xr
 
 from mortlib.data.causes import group_if_possible
-from mortlib.data.mortality import Mortality
-from mortlib.data.splitting import single_ages
+from mortlib.data.mortality import Mortality, fit_range
+from mortlib.data.populations import choose_populations
 from mortlib.errors import DataError, DataWarning
-from mortlib.io.datasets import fit_range
+from mortlib.io.datasets import single_ages
 from mortlib.labels import listing, span
 
-POPULATION_DIMS = ("sex", "education")
 POOL = "pooled causes"
 
 
@@ -45,16 +41,6 @@ def study_cells(
     return single.select(ages=fit_range(single, "age", ages), cohorts=cohorts)
 
 
-def choose_populations(data: Mortality, sex: str, education: str) -> Mortality:
-    """Each choice is one label, ``"each"`` to keep the labels apart, or ``"all"`` to add them."""
-    for dim, choice in zip(POPULATION_DIMS, (sex, education), strict=True):
-        if choice == "all":
-            data = data.total(dim)
-        elif choice != "each":
-            data = data.select(**{dim: choice})  # type: ignore[arg-type]
-    return data
-
-
 def pool(data: Mortality, keep: Sequence[str] = (), share: float = 1.0) -> Mortality:
     """Merge into one the causes that are not in ``keep`` and have under ``share`` of deaths."""
     if keep:
@@ -80,33 +66,6 @@ def featured(data: Mortality, wanted: Sequence[str]) -> list[str]:
             stacklevel=2,
         )
     return shown
-
-
-def populations(array: xr.DataArray | xr.Dataset) -> dict[str, dict[str, Any]]:
-    """Each sex and education level by name, with the labels that select it."""
-    dims = [dim for dim in POPULATION_DIMS if dim in array.dims]
-    fixed = {
-        dim: array[dim].item() for dim in POPULATION_DIMS if dim in array.coords and dim not in dims
-    }
-    found = {}
-    for labels in product(*(array[dim].values.tolist() for dim in dims)):
-        chosen = dict(zip(dims, labels, strict=True))
-        sex, education = ((fixed | chosen).get(dim) for dim in POPULATION_DIMS)
-        name = {"female": "women", "male": "men"}.get(str(sex), "everyone")
-        found[name + (f", {education} education" if education else "")] = chosen
-    return found
-
-
-def each_population(data: Mortality) -> dict[str, Mortality]:
-    """The data of each sex and education level, by name."""
-    return {name: data.select(**labels) for name, labels in populations(data.deaths).items()}
-
-
-def by_population(array: xr.DataArray) -> xr.DataArray:
-    """Replace sex and education by one leading dimension of names, ``population``."""
-    named = populations(array)
-    parts = [array.sel(labels, drop=True) for labels in named.values()]
-    return xr.concat(parts, pd.Index(list(named), name="population", dtype=object))
 
 
 def describe(data: Mortality) -> str:

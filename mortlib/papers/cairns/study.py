@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from mortlib.data.mortality import Mortality
+from mortlib.data.populations import each_population
 from mortlib.errors import DataError, EstimateWarning
 from mortlib.models.fit import Fit, fit
 from mortlib.papers.cairns.cells import pose
 from mortlib.papers.cairns.fit import common_cohorts
 from mortlib.papers.cairns.newton import PERIOD_TERMS, TREND_TERMS
 from mortlib.papers.cairns.result import CommonCohortFit
-from mortlib.papers.cairns.selection import each_population
 
 
 def each_alone(data: Mortality) -> Fit:

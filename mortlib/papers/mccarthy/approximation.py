@@ -12,9 +12,10 @@ import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
+from mortlib.checks import require_counts
 from mortlib.demography.life_table import life_expectancy
 from mortlib.demography.old_ages import Closing
-from mortlib.forecast.paths import Forecast, require_counts
+from mortlib.forecast.paths import Forecast
 from mortlib.papers.mccarthy.fit import SMOKING_DECLINE
 from mortlib.papers.mccarthy.projection import Projection, history, label_paths
 from mortlib.papers.mccarthy.result import CohortFit

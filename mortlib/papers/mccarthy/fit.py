@@ -82,6 +82,16 @@ def fit_cohorts(
     return CohortFit(data, prior, series, smoking)
 
 
+def cohort_cbd(data: Mortality, smoking: SmokingHistory | None) -> CohortFit:
+    """The model named ``"cohort-cbd"``: linear for men, and quadratic for women."""
+    return fit_cohorts(data, None, smoking)
+
+
+def cohort_lee_carter(data: Mortality, smoking: SmokingHistory | None) -> CohortFit:
+    """The model named ``"cohort-lee-carter"``."""
+    return fit_cohorts(data, "lee-carter", smoking)
+
+
 def separate_estimates(data: Mortality, shape: Shape = None) -> pd.DataFrame:
     """Fit each cohort alone. Columns are (``"estimate"`` or ``"error"``, sex, term)."""
     columns = {}

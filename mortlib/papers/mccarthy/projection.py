@@ -16,12 +16,13 @@ import pandas as pd
 import xarray as xr
 
 from mortlib.arrays import Array
+from mortlib.checks import require_counts
 from mortlib.data.mortality import Mortality
 from mortlib.data.smoking_history import SmokingHistory
 from mortlib.errors import DataError
-from mortlib.forecast.paths import Forecast, require_counts
+from mortlib.forecast.future import JumpOff
+from mortlib.forecast.paths import Forecast
 from mortlib.io.smoking import smoking as load_smoking
-from mortlib.models.continuation import JumpOff
 from mortlib.papers.mccarthy.fit import SMOKING_DECLINE, fit_cohorts, smoking_index
 from mortlib.papers.mccarthy.result import CohortFit
 

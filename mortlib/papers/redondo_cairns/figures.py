@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mortlib.papers.cairns.selection import populations
+from mortlib.labels import populations
 from mortlib.papers.redondo_cairns.study import interval
-from mortlib.plots.fans import fan
+from mortlib.plots.curves import fan
 from mortlib.plots.style import GREY, colour, panels, title
 
 
@@ -25,8 +25,8 @@ def plot_fans(
     figure, axes = panels(len(effects), columns, height, sharex=True, sharey=sharey)
     for ax, (name, (behind, in_front)) in zip(axes, effects.items(), strict=True):
         ax.axhline(0, color=GREY, linewidth=0.8)
-        fan(ax, behind, shade, labels[0], median=False)
-        fan(ax, in_front, colour("mcmc"), labels[1])
+        fan(behind, ax, colour=shade, label=labels[0], median=False)
+        fan(in_front, ax, colour=colour("mcmc"), label=labels[1])
         ax.lines[-1].set_linewidth(0.7)  # or the median would hide a narrow fan
         ax.set_title(fill(title(name), 96 // columns), size=8.5 if columns > 2 else 10)
     figure.supxlabel("Year of birth")

@@ -11,12 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from mortlib.data.causes import group_if_possible
-from mortlib.data.mortality import Mortality
-from mortlib.data.splitting import single_ages
+from mortlib.data.mortality import Mortality, fit_range
+from mortlib.data.populations import choose_populations
 from mortlib.errors import DataError, DataWarning
-from mortlib.io.datasets import fit_range
+from mortlib.io.datasets import single_ages
 from mortlib.models.parameters import Parameters
-from mortlib.papers.cairns.selection import choose_populations
 
 ALL_CAUSES = "all causes"
 

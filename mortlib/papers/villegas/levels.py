@@ -2,13 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from mortlib.data.causes import can_group, group_causes
-from mortlib.data.mortality import Mortality
-from mortlib.data.splitting import single_ages
+from mortlib.data.mortality import Mortality, fit_range
 from mortlib.io.catalogue import DATASETS, load
-from mortlib.io.datasets import fit_range
+from mortlib.io.datasets import single_ages_within
 
 # The share of a sex's deaths below which a cause is left out, as breast cancer is for men.
 RARE = 0.001
@@ -57,15 +54,6 @@ def cause_levels(
         chosen = level.select(years=fit_range(level, "year", years)).total("education")
         levels[name] = common_causes(single_ages_within(chosen, ages))
     return levels
-
-
-def single_ages_within(data: Mortality, ages: Sequence[int]) -> Mortality:
-    """The single ages that the data has in this range: split if need be, and never an open one."""
-    single = single_ages(data)
-    starts = single.deaths["age"].values
-    if np.isinf(single.deaths["age_width"].values[-1]):
-        single = single.select(ages=(starts[0], starts[-2]))
-    return single.select(ages=fit_range(single, "age", ages))
 
 
 def common_causes(data: Mortality) -> Mortality:

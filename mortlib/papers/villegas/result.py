@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.data.mortality import GROUP_DIMS, Mortality
+from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError
-from mortlib.labels import listing, span
+from mortlib.labels import GROUP_DIMS, listing, span
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

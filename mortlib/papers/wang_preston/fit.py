@@ -109,7 +109,7 @@ class SvdFit:
         ages and sexes. It breaks up their runs along cohorts, so intervals are too narrow
         where the model misses a cohort effect.
         """
-        from mortlib.forecast.paths import require_counts
+        from mortlib.checks import require_counts
 
         require_counts(n=n)
         count = self.log_rates.sizes["year"]
@@ -120,11 +120,13 @@ class SvdFit:
         start = None if self.smoking_effect is None else self.smoking_effect.values
         return _fit(self.data, draws, self.shared_trend, self.smoking, start)
 
-    def forecast(self, horizon: int, **options: Any) -> Forecast:
+    def forecast(
+        self, horizon: int, n: int = 1000, seed: int | None = None, **options: Any
+    ) -> Forecast:
         """Simulate future rates. See `mortlib.papers.wang_preston.projection.forecast_svd`."""
         from mortlib.papers.wang_preston.projection import forecast_svd
 
-        return forecast_svd(self, horizon, **options)
+        return forecast_svd(self, horizon, n=n, seed=seed, **options)
 
     def __repr__(self) -> str:
         ages, years = self.log_rates["age"].values, self.log_rates["year"].values

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from mortlib.checks import require_counts
 from mortlib.data.smoking_history import SmokingHistory
-from mortlib.engine.time_series import project
 from mortlib.errors import DataError
-from mortlib.forecast.paths import Forecast, require_counts
+from mortlib.forecast.future import JumpOff, Uncertainty, project
+from mortlib.forecast.paths import Forecast
+from mortlib.forecast.simulator import PATHS_AT_ONCE
+from mortlib.forecast.simulator import SOURCES as SOME
 from mortlib.io.smoking import smoking as load_smoking
-from mortlib.models.continuation import PATHS_AT_ONCE, SOURCES, JumpOff, Uncertainty
 from mortlib.papers.wang_preston.fit import SvdFit, wang_preston
 
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 # The paper fits 1969-2003.
 YEARS_FITTED = 35
+SOURCES = {**SOME, "all": SOME["trend"] + "; fitted effects"}
 
 
 def forecast_svd(

@@ -3,16 +3,9 @@ import pytest
 import xarray as xr
 
 import mortlib as ml
+from mortlib.data.populations import by_population, each_population
 from mortlib.papers.cairns.planted import plant
-from mortlib.papers.cairns.selection import (
-    POOL,
-    by_population,
-    describe,
-    each_population,
-    featured,
-    pool,
-    study_cells,
-)
+from mortlib.papers.cairns.selection import POOL, describe, featured, pool, study_cells
 from mortlib.papers.cairns.study import (
     all_cause_parts,
     parameter_counts,

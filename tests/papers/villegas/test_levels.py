@@ -2,7 +2,8 @@ import numpy as np
 import xarray as xr
 
 import mortlib as ml
-from mortlib.papers.villegas.levels import cause_levels, common_causes, single_ages_within
+from mortlib.io.datasets import single_ages_within
+from mortlib.papers.villegas.levels import cause_levels, common_causes
 
 
 def invented():

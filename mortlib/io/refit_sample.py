@@ -1,4 +1,4 @@
-"""``python -m mortlib.io.sample`` refits the sample's parameters to the real data."""
+"""``python -m mortlib.io.refit_sample`` refits the sample's parameters to the real data."""
 
 from mortlib.io.catalogue import DATASETS, load
 from mortlib.io.sample.parameters import write_parameters

@@ -1,0 +1,190 @@
+"""What every fit and every set of draws offers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import xlogy
+
+from mortlib.data.mortality import Mortality
+from mortlib.data.source import Source
+from mortlib.errors import DataError
+from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
+from mortlib.forecast.paths import Forecast
+from mortlib.forecast.simulator import request, simulate
+from mortlib.storable import storable
+from mortlib.tables import by_series, spread
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Resampling = Literal["poisson", "residual"]
+
+
+class Fitted:
+    """A model fitted to data, or draws from such a fit: the base of every model's result.
+
+    A model of your own is a subclass that is made from ``data``, has ``rates`` and says in
+    `continuation` how they go on. It then has every other verb. See :doc:`contributing`.
+
+    Attributes
+    ----------
+    data : Mortality
+        What was fitted.
+    rates : xarray.DataArray
+        The fitted death rates, laid out like the data's. Draws have a ``draw`` dimension too.
+    """
+
+    data: Mortality
+
+    if TYPE_CHECKING:
+
+        @property
+        def rates(self) -> xr.DataArray: ...
+
+    def __init_subclass__(cls) -> None:
+        storable(cls)
+
+    @property
+    def name(self) -> str:
+        """What forecasts, tables and figures call the model."""
+        return type(self).__name__
+
+    @property
+    def source(self) -> Source:
+        """Who made the data, and whether it is observed, split or simulated."""
+        return self.data.source
+
+    @property
+    def parts(self) -> Mapping[str, xr.DataArray]:
+        """The estimated effects by name, which `plot` draws and ``ml.export`` writes."""
+        return {}
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each series, with how well it is fitted.
+
+        For draws, a row for each estimated effect, with its mean, spread and percentiles.
+        """
+        parts = self.parts or {"rates": self.rates}
+        if drawn := {name: part for name, part in parts.items() if "draw" in part.dims}:
+            rows = {n: by_series(spread(p.rename({p.dims[-1]: "at"}))) for n, p in drawn.items()}
+            return pd.concat(rows, names=["effect"])
+        return by_series(self._statistics())
+
+    def plot(self) -> Figure:
+        """Draw the effects, a panel for each; or the rates, if the model names no effects."""
+        from mortlib.plots.results import effects, rate_maps
+
+        if self.parts:
+            return effects(self.parts, self.source.kind)
+        rates = self.rates.median("draw") if "draw" in self.rates.dims else self.rates
+        return rate_maps(rates, self.source.kind)
+
+    def bootstrap(
+        self,
+        n: int = 1000,
+        seed: int | None = None,
+        method: Resampling = "poisson",
+        workers: int = 1,
+    ) -> Fitted:
+        """Refit the model to ``n`` resampled copies of the deaths.
+
+        Parameters
+        ----------
+        n
+            The number of replicates.
+        seed
+            The same seed gives the same draws, for any number of workers.
+        method
+            ``"poisson"`` draws each count about its observed value. ``"residual"`` adds
+            resampled residuals to the fitted values, and so allows for overdispersion.
+            Split data resamples its observed groups and splits them again.
+        workers
+            The most threads to use.
+        """
+        if any("draw" in part.dims for part in self.parts.values()):
+            raise DataError("These are draws already. Bootstrap the fit that they came from.")
+        raise DataError(f"{self.name} has no bootstrap: it does not say how to refit its effects.")
+
+    def forecast(
+        self,
+        horizon: int,
+        n: int = 1000,
+        seed: int | None = None,
+        *,
+        uncertainty: Uncertainty = "all",
+        draws: int | Fitted = 200,
+        jump_off: JumpOff = "fitted",
+    ) -> Forecast:
+        """Simulate paths of future death rates.
+
+        Parameters
+        ----------
+        horizon, n
+            The number of years, and of paths.
+        seed
+            Makes the paths repeatable.
+        uncertainty
+            Each level adds a source: ``"none"`` gives the one central path, ``"shocks"`` adds
+            the future's randomness, ``"trend"`` the error in the time series' drift and variance,
+            and ``"all"`` the error in the fitted effects, if the model has any.
+        draws
+            Where that last error comes from: a number of bootstrap replicates, or any draws from
+            this fit, such as ``fit.posterior()``. The paths share them out.
+        jump_off
+            Whether the paths start from the last year's ``"fitted"`` or ``"observed"`` rates.
+
+        Examples
+        --------
+        >>> import mortlib as ml
+        >>> men = ml.load("usa", sample=True).select(sex="male", ages=(60, 89), years=(1980, 2019))
+        >>> future = ml.fit(men, "lee-carter").forecast(30, seed=1)
+        >>> future.rates.dims, future.rates.shape
+        (('draw', 'age', 'year'), (1000, 30, 30))
+        >>> ml.life_expectancy(future, age=65, cohort=True).dims
+        ('draw', 'cohort')
+        """
+        return self._simulate(self.continuation, horizon, n, seed, uncertainty, draws, jump_off)
+
+    def continuation(self, future: Future) -> Continuation:
+        """How the log rates go on. A model defines this, and users call `forecast`."""
+        raise DataError(f"{self.name} cannot forecast: it does not say how its rates continue.")
+
+    def __repr__(self) -> str:
+        return f"Fit of {self.name}\n  {self.source}"
+
+    def _simulate(
+        self,
+        continuation: Callable[[Future], Continuation],
+        horizon: int,
+        n: int,
+        seed: int | None,
+        uncertainty: Uncertainty,
+        draws: int | Fitted,
+        jump_off: JumpOff,
+    ) -> Forecast:
+        """For a ``forecast`` that binds options of its own to its continuation."""
+        future = request(horizon, n, seed, uncertainty, draws, self._rates_a_year())
+        return simulate(continuation, future, jump_off, self.data.rates, self.source, self.name)
+
+    def _rates_a_year(self) -> int:
+        return self.data.deaths.size // self.data.deaths.sizes.get("year", 1)
+
+    def _statistics(self) -> xr.Dataset:
+        """The columns of a fit's summary."""
+        expected = self.rates * self.data.exposures
+        deaths = self.data.deaths.where(expected > 0)
+        deviances = 2 * (xlogy(deaths, deaths / expected) - deaths + expected)
+        errors = np.log(deaths.where(deaths > 0) / expected)
+        cells = ["age", "year"]
+        return xr.Dataset(
+            {
+                "cells": deaths.count(cells),
+                "deviance": deviances.sum(cells),
+                "rms error of log rates": (errors**2).mean(cells) ** 0.5,  # type: ignore[arg-type]
+            }
+        )
