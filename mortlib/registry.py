@@ -53,10 +53,10 @@ class Entry:
 
 
 ENTRIES = {
-    "no-change": Entry(partial(RandomWalk, drift=False)),
-    "own-trend": Entry(partial(RandomWalk, drift=True)),
     **{name: Entry(partial(fit_declared, model=model)) for name, model in MODELS.items()},
     TWO_STAGE: Entry(two_stage),
+    "no-change": Entry(partial(RandomWalk, drift=False)),
+    "own-trend": Entry(partial(RandomWalk, drift=True)),
     "wang-preston": Entry(wang_preston, smoking=True),
     "cohort-cbd": Entry(cohort_cbd, 82, smoking=True),
     "cohort-lee-carter": Entry(cohort_lee_carter, 82, smoking=True),
@@ -218,7 +218,8 @@ def forecaster(
     model: AnyModel, window: int | None, smoking: Smoking, **options: Any
 ) -> backtests.Forecaster:
     """A model as a function of the data known at an origin."""
-    count = _entry(model).years if window is None else window
+    usual = _entry(model).years
+    count = usual if window is None else window
     require_counts(window=count)
 
     def forecast(data: Mortality, horizon: int, n: int, seed: int | None, /) -> Forecast:

@@ -110,7 +110,7 @@ def bars(
     series, labels = list(each_series(values, along)), values[along].values
     numeric = labels.dtype.kind in "iuf" and len(labels) > 1
     places = labels if numeric else np.arange(len(labels))
-    width = 0.8 * np.abs(np.diff(places)).min(initial=np.inf if numeric else 1)
+    width = 0.8 * (np.abs(np.diff(places)).min() if numeric else 1)
     width /= 1 if stacked else len(series)
     above, below = np.zeros((2, len(labels)))
     for index, (name, one, look) in enumerate(series):
