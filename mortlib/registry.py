@@ -145,7 +145,7 @@ def backtest(
     n: int = 1000,
     seed: int | None = None,
     level: float = 0.9,
-    window: int | None = None,
+    window: int | Mapping[str, int] | None = None,
     jump_off: JumpOff | None = None,
     smoking: Smoking = True,
     average: Sequence[str] = (),
@@ -169,8 +169,8 @@ def backtest(
     n, seed, level
         The number of paths, their seed, and the level of the intervals.
     window
-        How many of the latest years each model fits. The default is that in `list_models`, and
-        35 for a model of your own.
+        How many of the latest years each model fits, or a mapping from some models' names to
+        that. The default is that in `list_models`, and 35 for a model of your own.
     jump_off, smoking
         As for ``forecast`` and `fit`.
     average
@@ -199,7 +199,11 @@ def backtest(
         if len(models) < len(listed):
             raise DataError("Two models have one name. Give a mapping from labels to models.")
     options = {"jump_off": jump_off} if jump_off else {}
-    entrants = {name: forecaster(m, window, smoking, **options) for name, m in models.items()}
+    windows = window if isinstance(window, Mapping) else dict.fromkeys(models, window)
+    entrants = {
+        name: forecaster(model, windows.get(name), smoking, **options)
+        for name, model in models.items()
+    }
     return backtests.backtest(
         data, entrants, origins, horizon, n=n, seed=seed, level=level, average=average
     )

@@ -35,8 +35,8 @@ class Future:
     horizon: int
     n: int
     rng: np.random.Generator
-    uncertainty: Uncertainty
-    draws: Any
+    uncertainty: Uncertainty = "all"
+    draws: Any = 200
 
     def project(
         self,

@@ -27,12 +27,16 @@ from mortlib.data.smoking_history import SmokingHistory
 from mortlib.data.source import Source
 from mortlib.io.catalogue import use_sample
 from mortlib.io.datasets import open_dataset
+from mortlib.io.downloads import fetch
 from mortlib.io.smoking import pairing_note, smoking
 from mortlib.labels import span
+from mortlib.models.fit import Fit
+from mortlib.papers.villegas.result import Improvement
 from mortlib.paths import table_path
 from mortlib.plots.canvas import Values
 from mortlib.plots.style import mark, use_style
 from mortlib.publish import figure_data
+from mortlib.publish.explorer import Explorer
 from mortlib.publish.scores import DIFFERS, LACKS_DATA, REPRODUCED, Score, number, within
 
 
@@ -62,18 +66,21 @@ class Page:
         dataset: str,
         ages: Sequence[int] | None = None,
         years: Sequence[int] | None = None,
+        *,
+        credit: bool = True,
         **labels: Any,
     ) -> Mortality:
         """Open a catalogue name or ``"deaths-file,exposures-file"``, and credit its maker.
 
         ``ages`` and ``years`` shrink to what the data covers, and the page says so.
-        ``labels`` are passed to ``select``.
+        ``labels`` are passed to ``select``. With ``credit=False``, call `credit` yourself later.
         """
         whole = open_dataset(dataset)
         asked = {dim: bounds for dim, bounds in (("age", ages), ("year", years)) if bounds}
         ranges = {f"{dim}s": fit_range(whole, dim, bounds) for dim, bounds in asked.items()}
         data = whole.select(**ranges, **labels)  # type: ignore[arg-type]
-        self.credit(data.source)
+        if credit:
+            self.credit(data.source)
         for dim, (first, last) in asked.items():
             if ranges[f"{dim}s"] != (first, last):
                 self.say(
@@ -94,6 +101,16 @@ class Page:
     def printed(table: str, **options: Any) -> pd.DataFrame:
         """A paper's printed figures, such as ``"wang-table-1"``. ``options`` go to ``read_csv``."""
         return pd.read_csv(table_path(f"papers/{table}.csv"), **options)
+
+    @staticmethod
+    def file(name: str) -> Path:
+        """One of the files that ``mortlib data list`` names, downloaded if need be."""
+        return fetch(name)
+
+    @staticmethod
+    def explorer(fits: Sequence[Fit], improvements: Sequence[Improvement]) -> None:
+        """Show fits to the same single ages and years as one interactive picture."""
+        display(Explorer(fits, improvements))
 
     def credit(self, source: Source) -> None:
         """Name a source once. Figures say "simulated" if any credited source is."""
