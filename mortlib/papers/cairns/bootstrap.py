@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mortlib.arrays import Array, Mask
-from mortlib.checks import require_counts
+from mortlib.checks import require_counts, require_room, require_seed
 from mortlib.errors import ConvergenceWarning
 from mortlib.models.bootstrap import resampler
+from mortlib.models.fit import Fit
 from mortlib.papers.cairns.cells import populations_first
-from mortlib.papers.cairns.effects import CommonCohortDraws
 from mortlib.papers.cairns.low_rank import ROUGH, Quadratic, maximise
 from mortlib.papers.cairns.newton import Curvature, Grid, Solution, refine
-
-if TYPE_CHECKING:
-    from mortlib.papers.cairns.result import CommonCohortFit
+from mortlib.papers.cairns.scenarios import CommonEffects
+from mortlib.tables import by_series, spread
 
 BATCH_CELLS = 1_000_000
 # The last step starts within a tenth of a standard error of the optimum, in every direction.
@@ -40,15 +40,36 @@ class Replicates(NamedTuple):
         return np.ascontiguousarray(effects.transpose(1, 2, 0))
 
 
-def bootstrap(fit: CommonCohortFit, n: int, seed: int | None, method: str) -> CommonCohortDraws:
+class CommonCohortDraws(CommonEffects):
+    """A fit's effects, loadings and rates with a leading ``draw`` dimension."""
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each common effect and cohort, with its mean, spread and percentiles."""
+        return by_series(spread(self.common)) if self.n else super().summary()
+
+    def __len__(self) -> int:
+        return len(self.theta)
+
+    def __repr__(self) -> str:
+        return f"{len(self):,} bootstrap draws of {self.name}\n{self._describe_cells()}"
+
+
+def bootstrap(
+    fit: CommonEffects,
+    by_cause: Fit,
+    solutions: list[Solution],
+    n: int,
+    seed: int | None,
+    method: str,
+) -> CommonCohortDraws:
     """Refit to resampled deaths; see ``CommonCohortFit.bootstrap``."""
     require_counts(n=n)
+    require_seed(seed)
+    require_room(n, "replicates", 2 * fit.theta.size)
     problem, rng = fit.problem, np.random.default_rng(seed)
     populations, causes = problem.modelled.shape
-    resample = resampler(fit.by_cause, method)
-    refitters = [
-        Refitter(problem.grid, problem.series(i)[1], s) for i, s in enumerate(fit.solutions)
-    ]
+    resample = resampler(by_cause, method)
+    refitters = [Refitter(problem.grid, problem.series(i)[1], s) for i, s in enumerate(solutions)]
     theta = np.empty((n, populations, causes, fit.layout.size))
     loadings = np.zeros((n, populations, causes, fit.n))
     effects = np.empty((n, populations, fit.n, len(fit.layout.cohorts)))

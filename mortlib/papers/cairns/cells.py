@@ -36,6 +36,8 @@ class Problem:
     exposures: Array
     modelled: Mask
     """(population, cause)"""
+    weights: Array | None
+    """Those that the user gave, laid out like the data."""
 
     @property
     def causes(self) -> list[str]:
@@ -105,6 +107,7 @@ def pose(data: Mortality, weights: ArrayLike | None) -> Problem:
             raise DataError(f"The data skips {dim}s {runs(skipped)}. Select consecutive {dim}s.")
 
     causes = data.deaths.sizes["cause"]
+    given = None if weights is None else cells.weights.reshape(data.deaths.shape)
     counts, people, weight = (populations_first(array, causes) for array in cells)
     used = weight > 0
     grid = Grid(np.asarray(used.any(axis=(0, 1))))
@@ -117,7 +120,7 @@ def pose(data: Mortality, weights: ArrayLike | None) -> Problem:
     modelled = each_age & each_year.all(-1)
     counted = modelled.T.reshape(-1, 1, 1)
     cells = Cells(*(array * counted for array in cells))
-    return Problem(data, layout, grid, cells, counts * weight, people * weight, modelled)
+    return Problem(data, layout, grid, cells, counts * weight, people * weight, modelled, given)
 
 
 def populations_first(series: Array, causes: int) -> Array:

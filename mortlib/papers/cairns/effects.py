@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,14 +10,15 @@ import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
+from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError
 from mortlib.labels import listing
 from mortlib.models.parameters import Parameters
-from mortlib.papers.cairns.cells import Problem
+from mortlib.papers.cairns.cells import Problem, pose
 from mortlib.papers.cairns.options import OPTIONS, complete_anchors
 
 if TYPE_CHECKING:
-    from mortlib.forecast.paths import Forecast
+    from matplotlib.figure import Figure
 
 # Smoking, alcohol and obesity: the three risk factors of the paper's figure 1.
 PAPER_ANCHORS = ("lung cancer", "alcoholic liver disease", "diabetes")
@@ -25,7 +26,7 @@ PAPER_ANCHORS = ("lung cancer", "alcoholic liver disease", "diabetes")
 WORST_CONDITION = 1e8
 
 
-class CommonEffects(Parameters):
+class AnchoredEffects(Parameters):
     """``age``, ``period``, ``loadings``, ``cohort`` and ``rates`` by cause, as for any model.
 
     Attributes
@@ -54,6 +55,15 @@ class CommonEffects(Parameters):
         super().__init__(problem.data, problem.layout, theta, dims, {})
         self.problem, self._mixtures = problem, mixtures
         self._identify(anchors, option)
+
+    @property
+    def name(self) -> str:
+        return f"CCE-{self.n}"
+
+    @property
+    def parts(self) -> Mapping[str, xr.DataArray]:
+        shared = {"common_effect": self.common, "cause_loading": self.cause_loadings}
+        return {**(shared if self.n else {}), **super().parts}
 
     @property
     def n(self) -> int:
@@ -90,11 +100,33 @@ class CommonEffects(Parameters):
         converted._identify(self.anchors if anchors is None else anchors, option)
         return converted
 
-    def forecast(self, horizon: int, **options: Any) -> Forecast:  # type: ignore[override]
-        """Simulate paths, or a scenario; see :func:`~mortlib.papers.cairns.scenarios.forecast`."""
-        from mortlib.papers.cairns.scenarios import forecast
+    def plot(self) -> Figure:
+        """Draw the common effects, a panel for each; or the all-cause rates, if there are none."""
+        from mortlib.plots.results import effects, rate_maps
 
-        return forecast(self, horizon, **options)
+        if not self.n:
+            total = self.rates.sum("cause", skipna=False)
+            total = total.median("draw") if "draw" in total.dims else total
+            return rate_maps(total, self.source.kind)
+        common = self.common.assign_attrs(axis="Cohort effect (log rate)")
+        return effects({name: common.sel(effect=name) for name in self.anchors}, self.source.kind)
+
+    def _state(self) -> dict[str, Any]:
+        series = self.theta.reshape(
+            *self._mixtures[0].shape[:-3], *self.problem.modelled.T.shape, -1
+        )
+        return {
+            "data": self.data,
+            "weights": self.problem.weights,
+            "theta": series.swapaxes(-3, -2),
+            "mixtures": self._mixtures,
+            "anchors": self.anchors,
+            "option": self.option,
+        }
+
+    @classmethod
+    def _from_state(cls, data: Mortality, weights: Array | None, **state: Any) -> Self:
+        return cls(pose(data, weights), **state)
 
     def _identify(self, anchors: Sequence[str] | None, option: int) -> None:
         if option not in OPTIONS:
@@ -132,13 +164,3 @@ class CommonEffects(Parameters):
         deaths = np.where(everywhere, problem.deaths.sum(axis=(2, 3)), 0)
         given = [problem.causes.index(cause) for cause in anchors]
         return complete_anchors(loadings[first] @ effects[first], deaths, given, n)
-
-
-class CommonCohortDraws(CommonEffects):
-    """A fit's effects, loadings and rates with a leading ``draw`` dimension."""
-
-    def __len__(self) -> int:
-        return len(self.theta)
-
-    def __repr__(self) -> str:
-        return f"{len(self):,} bootstrap draws of CCE-{self.n}\n{self._describe_cells()}"

@@ -93,8 +93,13 @@ def common_cohorts(
                 f"The cells of {data.source.name} do not determine {n} common cohort effects. "
                 "Select more ages and years, merge rare causes, or fit fewer effects."
             ) from error
-    fit = CommonCohortFit(problem, solutions, anchors, option)
-    _warn(problem, all(solution.converged for solution in solutions))
+    theta = [problem.pack(i, s.age, s.period, s.cohort) for i, s in enumerate(solutions)]
+    loadings = np.zeros((*problem.modelled.shape, n))
+    loadings[problem.modelled] = np.concatenate([s.loadings for s in solutions])
+    mixtures = loadings, np.stack([(problem.cohort_basis @ s.shapes).T for s in solutions])
+    converged = [solution.converged for solution in solutions]
+    fit = CommonCohortFit(problem, np.concatenate(theta), mixtures, anchors, option, converged)
+    _warn(problem, all(converged))
     return fit
 
 

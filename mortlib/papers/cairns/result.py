@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from mortlib.arrays import Array
+from mortlib.checks import require_counts
+from mortlib.data.mortality import Mortality
 from mortlib.engine.estimate import Estimate
+from mortlib.errors import DataError
+from mortlib.forecast.future import Future
 from mortlib.labels import listing
-from mortlib.models.fit import Fit
+from mortlib.models.fit import Fit, fit
+from mortlib.models.result import Fitted, Resampling
+from mortlib.papers.cairns.bootstrap import CommonCohortDraws, bootstrap
 from mortlib.papers.cairns.cells import Problem
-from mortlib.papers.cairns.effects import CommonCohortDraws, CommonEffects
 from mortlib.papers.cairns.newton import PERIOD_TERMS, Solution
+from mortlib.papers.cairns.scenarios import CommonEffects
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,23 +37,28 @@ class CommonCohortFit(CommonEffects):
     def __init__(
         self,
         problem: Problem,
-        solutions: list[Solution],
+        theta: Array,
+        mixtures: tuple[Array, Array],
         anchors: Sequence[str] | None,
         option: int,
+        converged: list[bool],
     ) -> None:
-        n = solutions[0].shapes.shape[1]
-        theta = np.concatenate(
-            [problem.pack(i, s.age, s.period, s.cohort) for i, s in enumerate(solutions)]
-        )
-        loadings = np.zeros((*problem.modelled.shape, n))
-        loadings[problem.modelled] = np.concatenate([s.loadings for s in solutions])
-        effects = np.stack([(problem.cohort_basis @ s.shapes).T for s in solutions])
-        super().__init__(problem, theta, (loadings, effects), anchors, option)
-        self.solutions = solutions
+        super().__init__(problem, theta, mixtures, anchors, option)
+        own_effects, (loadings, effects) = self.layout.unpack(theta), mixtures
+        self.solutions = solutions = [
+            Solution(
+                own_effects.age[i, rows, :, None],
+                own_effects.period[i, rows].mT[..., None],
+                problem.cohort_basis.T @ effects[i].T,
+                loadings[i, rows],
+                converged[i],
+            )
+            for i, rows in enumerate(problem.modelled)
+        ]
 
         # Seen cause by cause this is a CBDX-I fit, whose residuals and deviances serve.
         ages, years = self.layout.shape
-        own = (ages + PERIOD_TERMS * (years - 1) + n) * problem.modelled.T.ravel()
+        own = (ages + PERIOD_TERMS * (years - 1) + self.n) * problem.modelled.T.ravel()
         flat = self.theta.reshape(len(own), -1)
         expected = problem.expected(solutions).swapaxes(0, 1).reshape(-1, ages, years)
         estimate = Estimate(flat, flat, expected, own, np.ones(len(own), bool), {})
@@ -116,25 +129,108 @@ class CommonCohortFit(CommonEffects):
         errors = np.where(information > 0, information, np.nan) ** -0.5
         return self.label(errors.reshape(self.period.shape), "standard error", "term", "year")
 
-    def bootstrap(  # type: ignore[override]
+    def volatility(self) -> xr.Dataset:
+        """The standard deviation of yearly changes in each cause's first period effect.
+
+        ``total`` is as measured. ``sampling`` is what Poisson noise alone would give, going by the
+        conditional standard errors.
+        """
+        changes = self.period.sel(term=1, drop=True).diff("year")
+        variance = self.period_errors.sel(term=1, drop=True) ** 2
+        return xr.Dataset(
+            {
+                "total": changes.std("year", ddof=1).where(self.modelled),
+                "sampling": (variance + variance.shift(year=1)).mean("year") ** 0.5,
+            }
+        )
+
+    def all_cause_parts(self) -> xr.Dataset:
+        """The all-cause cohort effect, and how much of it the common effects account for.
+
+        CBDX3 is fitted to the sum over causes of observed deaths, giving ``observed``, and of the
+        joint model's deaths, giving ``implied``. ``mix`` is what it finds with every common effect
+        switched off: a sum of causes with different trends is not itself log-linear. ``parts`` is
+        what each common effect adds when on alone. They and ``mix`` sum to nearly ``implied``.
+        """
+        if not self.n:
+            raise DataError("The fit has no common effects to account for it. Fit at least one.")
+        total = self.data.total("cause")
+        born = total.deaths["year"] - total.deaths["age"]
+
+        def cohort_effect(rates: xr.DataArray) -> xr.DataArray:
+            deaths = rates.sum("cause", skipna=False) * total.exposures
+            return fit(
+                Mortality(deaths.where(total.deaths.notnull()), total.exposures), "cbdx3"
+            ).cohort
+
+        def factor(cohort: xr.DataArray) -> xr.DataArray:
+            by_cell = cohort.reindex(cohort=np.unique(born)).sel(cohort=born, drop=True)
+            return by_cell.copy(data=np.exp(by_cell.values))
+
+        without = self.rates / factor(self.cohort)
+        mix = cohort_effect(without)
+        terms = self.cause_loadings * self.common
+        parts = [
+            cohort_effect(without * factor(term)) - mix for term in terms.transpose("effect", ...)
+        ]
+        return xr.Dataset(
+            {
+                "observed": fit(total, "cbdx3").cohort,
+                "implied": cohort_effect(self.rates),
+                "mix": mix,
+                "parts": xr.concat(parts, pd.Index(self.anchors, name="effect")),
+            }
+        )
+
+    def bootstrap(
         self,
         n: int = 1000,
         seed: int | None = None,
-        method: Literal["poisson", "residual"] = "poisson",
+        method: Resampling = "poisson",
+        workers: int = 1,
     ) -> CommonCohortDraws:
         """Refit all the causes jointly to ``n`` resampled copies of the deaths.
 
-        The methods are those of ``Fit.bootstrap``. Every draw has the fit's anchors and option.
+        See `Fitted.bootstrap`. Every draw has the fit's anchors and option. One thread does it all.
         """
-        from mortlib.papers.cairns.bootstrap import bootstrap
+        require_counts(workers=workers)
+        return bootstrap(self, self.by_cause, self.solutions, n, seed, method)
 
-        return bootstrap(self, n, seed, method)
+    def plot_loadings(self) -> Figure:
+        """Draw a table of the typical percentage by which each common effect moves each cause.
 
-    def plot(self) -> Figure:
-        """Draw the common effects, a panel for each and a line for each population."""
-        from mortlib.papers.cairns.figures import plot_common
+        That is the loading times the effect's standard deviation over cohorts.
+        """
+        from mortlib.papers.cairns.figures import loading_map
+        from mortlib.plots.style import mark
 
-        return plot_common(self.common, self.source.simulated)
+        if not self.n:
+            raise DataError("The fit has no common effects, and so no loadings. Fit at least one.")
+        sizes = 100 * self.cause_loadings.where(self.modelled) * self.common.std("cohort")
+        return mark(loading_map(sizes), self.source.kind)
+
+    def _projected(self, future: Future) -> CommonEffects:
+        if future.uncertainty != "all":
+            return self
+        draws, seed = future.draws, int(future.rng.integers(2**32))
+        if not isinstance(draws, Fitted):
+            require_counts(draws=draws)
+            return self.bootstrap(min(draws, future.n), seed)
+        if not (
+            isinstance(draws, CommonCohortDraws)
+            and draws.n == self.n
+            and np.array_equal(draws.problem.deaths, self.problem.deaths)
+        ):
+            raise DataError("These draws come from another fit. Use this fit's bootstrap.")
+        return draws
+
+    def _statistics(self) -> xr.Dataset:
+        names = {"cells": "n_obs", "parameters": "n_params"}
+        names |= {n: n for n in ["deviance", "loglik", "aic", "bic", "dispersion", "converged"]}
+        return xr.Dataset({column: getattr(self, name) for column, name in names.items()})
+
+    def _state(self) -> dict[str, Any]:
+        return {**super()._state(), "converged": [each.converged for each in self.solutions]}
 
     def __repr__(self) -> str:
         def across(values: Any, form: str) -> str:
@@ -153,7 +249,7 @@ class CommonCohortFit(CommonEffects):
             "converged": "yes" if np.all(self.converged) else "no",
         }
         lines = [f"  {name:<15} {text}" for name, text in rows.items()]
-        heading = f"Fit of CCE-{self.n}: common cohort effects"
+        heading = f"Fit of {self.name}: common cohort effects"
         return "\n".join([heading, f"  {self._describe_cells()}", *lines])
 
 

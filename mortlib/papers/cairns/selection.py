@@ -25,11 +25,13 @@ def study_cells(
     sex: str = "each",
     education: str = "each",
     causes: Sequence[str] = (),
+    share: float | None = None,
 ) -> Mortality:
     """The causes of Cairns (2023) where the data allows, in single ages.
 
-    ``sex`` and ``education`` are as in `choose_populations`. If ``causes`` are named, the others
-    are pooled into one, so that the total is still all causes.
+    ``sex`` and ``education`` are a label, ``"each"`` to keep them apart, or ``"all"`` to add them.
+    Given ``causes`` or a ``share``, only the causes named, and those with that share of deaths,
+    stay apart. The others are pooled into one, so that the total is still all causes.
     """
     if data.deaths.sizes.get("cause", 0) < 2:
         raise DataError(
@@ -37,7 +39,9 @@ def study_cells(
             "'usa-causes' or 'usa-single-age-causes'."
         )
     data = group_if_possible(choose_populations(data, sex, education), "fifty-one")
-    single = single_ages(pool(data, causes) if causes else data)
+    if causes or share is not None:
+        data = pool(data, causes, 1 if share is None else share)
+    single = single_ages(data)
     return single.select(ages=fit_range(single, "age", ages), cohorts=cohorts)
 
 

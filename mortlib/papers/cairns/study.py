@@ -76,58 +76,10 @@ def compare_models(data: Mortality, most: int = 6) -> pd.DataFrame:
     )
 
 
-def all_cause_parts(joint: CommonCohortFit) -> xr.Dataset:
-    """The all-cause cohort effect, and how much of it the common effects account for.
-
-    CBDX3 is fitted to the sum over causes of observed deaths, giving ``observed``, and of the
-    joint model's deaths, giving ``implied``. ``mix`` is what it finds with every common effect
-    switched off: a sum of causes with different trends is not itself log-linear. ``parts`` is
-    what each common effect adds when switched on alone. They and ``mix`` sum to nearly
-    ``implied``.
-    """
-    if not joint.n:
-        raise DataError("The fit has no common effects to account for anything. Fit at least one.")
-    total = joint.data.total("cause")
-    born = total.deaths["year"] - total.deaths["age"]
-
-    def cohort_effect(rates: xr.DataArray) -> xr.DataArray:
-        deaths = (rates.sum("cause", skipna=False) * total.exposures).where(total.deaths.notnull())
-        return fit(Mortality(deaths, total.exposures), "cbdx3").cohort
-
-    def factor(cohort: xr.DataArray) -> xr.DataArray:
-        by_cell = cohort.reindex(cohort=np.unique(born)).sel(cohort=born, drop=True)
-        return by_cell.copy(data=np.exp(by_cell.values))
-
-    without = joint.rates / factor(joint.cohort)
-    mix = cohort_effect(without)
-    terms = joint.cause_loadings * joint.common
-    parts = [cohort_effect(without * factor(term)) - mix for term in terms.transpose("effect", ...)]
-    return xr.Dataset(
-        {
-            "observed": fit(total, "cbdx3").cohort,
-            "implied": cohort_effect(joint.rates),
-            "mix": mix,
-            "parts": xr.concat(parts, pd.Index(joint.anchors, name="effect")),
-        }
-    )
-
-
 def share_explained(target: xr.DataArray, estimate: xr.DataArray) -> xr.DataArray:
     """One less the ratio of the squared error to the squared ``target``, over cohorts."""
     return 1 - ((target - estimate) ** 2).sum("cohort") / (target**2).sum("cohort")
 
 
-def volatility(joint: CommonCohortFit) -> xr.Dataset:
-    """The standard deviation of yearly changes in each cause's first period effect.
-
-    ``total`` is as measured. ``sampling`` is what Poisson noise alone would give, going by the
-    conditional standard errors.
-    """
-    changes = joint.period.sel(term=1, drop=True).diff("year")
-    variance = joint.period_errors.sel(term=1, drop=True) ** 2
-    return xr.Dataset(
-        {
-            "total": changes.std("year", ddof=1).where(joint.modelled),
-            "sampling": (variance + variance.shift(year=1)).mean("year") ** 0.5,
-        }
-    )
+# As released notebooks call them.
+all_cause_parts, volatility = CommonCohortFit.all_cause_parts, CommonCohortFit.volatility

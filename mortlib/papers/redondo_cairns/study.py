@@ -98,7 +98,7 @@ def remove_trend(values: xr.DataArray, degree: int = 2) -> xr.DataArray:
 
 
 def size(effect: xr.DataArray) -> xr.DataArray:
-    """The root mean square over cohorts."""
+    """The size of a cohort effect: its root mean square over cohorts."""
     return (effect**2).mean("cohort") ** 0.5
 
 

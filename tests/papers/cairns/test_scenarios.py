@@ -82,7 +82,7 @@ def test_an_erratic_cause_explodes_only_as_a_random_walk(joint):
     [
         ({"horizon": 0}, "horizon must be"),
         ({"phase_in": 0}, "phase_in must be"),
-        ({"uncertainty": "all"}, "uncertainty is one of"),
+        ({"uncertainty": "much"}, "uncertainty"),
         ({"scenario": {"cause 3": -0.1}}, "'cause 3' is not one"),
         ({"scenario": {"cause 1": -20}}, "fraction above -1"),
         ({"scenario": {"cause 1": "less"}}, "fraction above -1"),
