@@ -82,12 +82,18 @@ def approximate(density: Density, start: Array) -> Laplace:
                     break
             damping = max(10 * damping, 1e-6)
         damping = damping / 100 if damping > 1e-6 else 0.0
-    factor = _cholesky(density.precision(point))
-    if factor is None:
-        raise DataError(NO_PEAK)
+    unsettled = laplace_at(density, point, converged=False)
     message = f"The search for the posterior mode had not settled after {MAX_STEPS} steps."
     warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return Laplace(point, factor, converged=False)
+    return unsettled
+
+
+def laplace_at(density: Density, mode: Array, converged: bool) -> Laplace:
+    """The approximation about a mode that has been found already."""
+    factor = _cholesky(density.precision(mode))
+    if factor is None:
+        raise DataError(NO_PEAK)
+    return Laplace(mode, factor, converged)
 
 
 def _cholesky(matrix: Array) -> Array | None:

@@ -8,6 +8,8 @@ path, and its variance the sum of the squared effects of the inputs.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -15,9 +17,8 @@ from mortlib.arrays import Array
 from mortlib.checks import require_counts
 from mortlib.demography.life_table import life_expectancy
 from mortlib.demography.old_ages import Closing
-from mortlib.forecast.paths import Forecast
-from mortlib.papers.mccarthy.fit import SMOKING_DECLINE
-from mortlib.papers.mccarthy.projection import Projection, history, label_paths
+from mortlib.papers.mccarthy.prior import SMOKING_DECLINE
+from mortlib.papers.mccarthy.projection import Projection
 from mortlib.papers.mccarthy.result import CohortFit
 
 SOURCES = ("fitted cohorts", "new cohorts", "period effects", "errors")
@@ -36,20 +37,24 @@ def approximate_life_expectancy(
 ) -> xr.Dataset:
     """Approximate the distribution of period or cohort life expectancy at ``age``.
 
+    This is the delta method: it needs no simulation, and says where the uncertainty comes from.
+
     Returns
     -------
     xarray.Dataset
         ``centre`` and ``sd`` by year or cohort, and ``variance`` split by ``source``.
     """
     require_counts(horizon=horizon)
-    projections = [Projection(fit, sex, horizon, smoking_decline) for sex in fit.series]
+    projections = fit._projections(horizon, smoking_decline)
     central = np.stack([_log_rates(p, np.zeros((1, sum(p.input_sizes))))[0] for p in projections])
 
     # A year or a cohort meets each age once, so nudging one age in every year finds a whole row
     # of derivatives. The first path is not nudged.
     n_ages = central.shape[1]
     nudges = STEP * np.eye(n_ages + 1, n_ages, k=-1)[:, None, :, None]
-    paths = Forecast(label_paths(fit, np.exp(central + nudges)), history(fit), fit.source, "")
+    paths = fit.forecast(horizon, uncertainty="none", smoking_decline=smoking_decline)
+    like = paths.rates.isel(draw=0, drop=True).expand_dims(draw=n_ages + 1)
+    paths = replace(paths, rates=like.copy(data=np.exp(central + nudges).reshape(like.shape)))
     nudged = life_expectancy(paths, age=age, cohort=cohort, upper_age=upper_age, close=close)
     time = "cohort" if cohort else "year"
     nudged = nudged.transpose("draw", ..., time)
@@ -70,7 +75,7 @@ def approximate_life_expectancy(
 
 
 def _log_rates(projection: Projection, inputs: Array) -> Array:
-    return projection.log_rates(*projection.cohorts(inputs))
+    return projection.log_rates(*projection.cohorts(inputs))[..., 1:]
 
 
 def _variances(
@@ -79,7 +84,7 @@ def _variances(
     fitted, new, _ = sizes = projection.input_sizes
     responses = _log_rates(projection, STEP * np.eye(fitted + new, sum(sizes))) - central
     effects = sum(responses[:, age, ahead[age]] * slopes[age] for age in range(len(slopes))) / STEP
-    one = projection.fit.series[projection.sex]
+    one = projection.series
     error, period = one.density.variances(one.laplace.mode)
     # A cohort meets a new period effect at each age; a year has the same one at all ages.
     exposed = (slopes**2).sum(0) if cohort else slopes.sum(0) ** 2

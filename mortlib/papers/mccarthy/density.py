@@ -30,6 +30,7 @@ class CohortDensity:
         self, surface: CohortCBD, prior: SeriesPrior, smoking: Array, period_effects: bool
     ) -> None:
         self.surface, self.period_effects = surface, period_effects
+        self.prior, self.smoking = prior, smoking
         of_cohorts, expected = prior.standardised_shocks(smoking)
         of_cohorts.resize((expected.size, surface.size))
         self._whiten = sparse.vstack([of_cohorts, surface.age_prior()], "csr")

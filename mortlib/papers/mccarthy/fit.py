@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,17 @@ from mortlib.data.smoking_history import SmokingHistory
 from mortlib.engine.laplace import approximate
 from mortlib.errors import DataError, DataWarning
 from mortlib.papers.mccarthy.density import CohortDensity
-from mortlib.papers.mccarthy.prior import Prior, fit_prior
-from mortlib.papers.mccarthy.result import CohortFit, SeriesFit
-from mortlib.papers.mccarthy.surfaces import CohortCBD, make_surface
+from mortlib.papers.mccarthy.prior import (
+    Prior,
+    fit_prior,
+    smoking_index,  # noqa: F401  Released notebooks import it from here.
+    smoking_table,
+)
+from mortlib.papers.mccarthy.result import CohortFit
+from mortlib.papers.mccarthy.series import SeriesFit
+from mortlib.papers.mccarthy.surfaces import CohortCBD, make_surface, separate_table
 
 SLIDES_SHAPES = {"female": "quadratic", "male": "linear"}
-SMOKING_AGE = 30
-SMOKING_DECLINE = 0.03
 # The slides fit the prior to cohorts 1871-1941, which were seen at 39 or more of their 66 ages.
 WELL_OBSERVED = 39 / 66
 MIN_AGES = 6
@@ -68,14 +73,13 @@ def fit_cohorts(
     (('sex', 'term', 'cohort'), (2, 3, 147), True)
     """
     surfaces = _surfaces(data, shape)
-    separate = {sex: surface.separate_fits()[0] for sex, surface in surfaces.items()}
-    index = _smoking_table(data, surfaces, smoking)
-    prior = _prior(surfaces, separate, index, prior_cohorts)
+    index = None if smoking is None else smoking_table(smoking, surfaces)
+    prior = _prior(surfaces, index, prior_cohorts)
     series = {}
     for sex, surface in surfaces.items():
         shares = np.zeros(surface.cohorts.size) if index is None else index[sex].to_numpy()
         density = CohortDensity(surface, prior.series[sex], shares, period_effects)
-        start = separate[sex].copy()
+        start = surface.separate_fits[0].copy()
         theta = surface.theta(start)
         theta[:] = np.where(np.isnan(theta), np.nanmean(theta, axis=0), theta)
         series[sex] = SeriesFit(density, approximate(density, density.start(start)))
@@ -83,23 +87,18 @@ def fit_cohorts(
 
 
 def cohort_cbd(data: Mortality, smoking: SmokingHistory | None) -> CohortFit:
-    """The model named ``"cohort-cbd"``: linear for men, and quadratic for women."""
-    return fit_cohorts(data, None, smoking)
+    """The model named ``"cohort-cbd"``: the slides' shapes, with the prior's error forecast."""
+    return replace(fit_cohorts(data, None, smoking), prior_uncertainty=True)
 
 
 def cohort_lee_carter(data: Mortality, smoking: SmokingHistory | None) -> CohortFit:
-    """The model named ``"cohort-lee-carter"``."""
-    return fit_cohorts(data, "lee-carter", smoking)
+    """The model named ``"cohort-lee-carter"``, likewise."""
+    return replace(fit_cohorts(data, "lee-carter", smoking), prior_uncertainty=True)
 
 
 def separate_estimates(data: Mortality, shape: Shape = None) -> pd.DataFrame:
-    """Fit each cohort alone. Columns are (``"estimate"`` or ``"error"``, sex, term)."""
-    columns = {}
-    for sex, surface in _surfaces(data, shape).items():
-        effects, errors = surface.separate_fits()
-        for kind, values in (("estimate", surface.theta(effects)), ("error", errors)):
-            columns[kind, sex] = _frame(surface, values)
-    return pd.concat(columns, axis=1).sort_index(axis=1, level=0, sort_remaining=False)
+    """`CohortFit.separate` as released notebooks ask for it."""
+    return separate_table(_surfaces(data, shape))
 
 
 def cohort_prior(
@@ -108,36 +107,8 @@ def cohort_prior(
     smoking: SmokingHistory | None = None,
     prior_cohorts: Sequence[int] | None = None,
 ) -> Prior:
-    """Fit only the prior of :func:`fit_cohorts`."""
-    surfaces = _surfaces(data, shape)
-    separate = {sex: surface.separate_fits()[0] for sex, surface in surfaces.items()}
-    return _prior(surfaces, separate, _smoking_table(data, surfaces, smoking), prior_cohorts)
-
-
-def smoking_index(
-    smoking: SmokingHistory,
-    sex: str,
-    cohorts: tuple[int, int],
-    origin: int,
-    decline: float = SMOKING_DECLINE,
-) -> pd.Series:
-    """The percentage of each cohort smoking at 30, as it could be known in the year ``origin``.
-
-    Before the first known cohort it is held constant. After the last it falls by the fraction
-    ``decline`` with each year of birth.
-    """
-    if not -1 < decline <= 1:
-        raise DataError(f"Give smoking's decline as a fraction, such as 0.03, not {decline}.")
-    known = smoking.select(sex=sex).cut(origin).prevalence_at(SMOKING_AGE).to_series().dropna()
-    if known.empty:
-        raise DataError(
-            f"{smoking.source.name} has no {sex} cohort aged {SMOKING_AGE} by {origin}. "
-            "Use later years, or fit without smoking."
-        )
-    born = np.arange(cohorts[0], cohorts[1] + 1)
-    held = np.interp(born, known.index, known)
-    shares = held * (1 - decline) ** np.maximum(born - known.index[-1], 0)
-    return pd.Series(100 * shares.clip(max=1), pd.Index(born, name="cohort"), name=sex)
+    """`CohortFit.prior` as released notebooks ask for it."""
+    return fit_cohorts(data, shape, smoking, prior_cohorts=prior_cohorts).prior
 
 
 def _surfaces(data: Mortality, shape: Shape) -> dict[str, CohortCBD]:
@@ -168,25 +139,12 @@ def _surfaces(data: Mortality, shape: Shape) -> dict[str, CohortCBD]:
     return surfaces
 
 
-def _smoking_table(
-    data: Mortality, surfaces: Mapping[str, CohortCBD], smoking: SmokingHistory | None
-) -> pd.DataFrame | None:
-    if smoking is None:
-        return None
-    born, origin = next(iter(surfaces.values())).cohorts, int(data.deaths["year"][-1])
-    return pd.DataFrame(
-        {sex: smoking_index(smoking, sex, (born[0], born[-1]), origin) for sex in surfaces}
-    )
-
-
 def _prior(
     surfaces: Mapping[str, CohortCBD],
-    separate: Mapping[str, np.ndarray],
     smoking: pd.DataFrame | None,
     cohorts: Sequence[int] | None,
 ) -> Prior:
-    frames = {sex: _frame(s, s.theta(separate[sex])) for sex, s in surfaces.items()}
-    estimates = pd.concat(frames, axis=1, names=["sex", "term"])
+    estimates = separate_table(surfaces)["estimate"].rename_axis(columns=["sex", "term"])
     if cohorts is None:
         cells = np.min(
             [np.bincount(s.cohort_index.ravel(), s.used.ravel()) for s in surfaces.values()], axis=0
@@ -199,7 +157,3 @@ def _prior(
             f"so the prior cannot be fitted to {first}-{last}."
         )
     return fit_prior(estimates.loc[first:last], smoking)
-
-
-def _frame(surface: CohortCBD, values: np.ndarray) -> pd.DataFrame:
-    return pd.DataFrame(values, pd.Index(surface.cohorts, name="cohort"), surface.terms)

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from mortlib.arrays import Array
 from mortlib.engine.diagnostics import diagnose, warn_if_short
 from mortlib.engine.laplace import metropolis_hastings
-from mortlib.papers.mccarthy.result import VARIANCES, SeriesFit
+from mortlib.papers.mccarthy.series import VARIANCES, SeriesFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,11 @@ class LaplaceCheck:
 def check_laplace(
     series: SeriesFit, seed: int | None = None, draws: int = 1000, thin: int = 5
 ) -> LaplaceCheck:
-    """Run four chains of ``draws`` on one sex's posterior, and warn if they have not converged."""
+    """Sample one sex's exact posterior, ``fit.series[sex]``, to test Laplace's approximation.
+
+    Four Metropolis-Hastings chains keep ``draws`` each, and warn if they have not converged. The
+    result has the ``cohort`` draws, both methods' ``intervals()`` and their ``discrepancy()``.
+    """
     rng = np.random.default_rng(seed)
     samples, acceptance = metropolis_hastings(
         series.density, series.laplace, rng, draws=draws, thin=thin

@@ -18,12 +18,17 @@ import pandas as pd
 from scipy import sparse
 
 from mortlib.arrays import Array
+from mortlib.data.smoking_history import SmokingHistory
 from mortlib.errors import DataError
+from mortlib.papers.mccarthy.surfaces import CohortCBD
+from mortlib.storable import storable
 
 REGRESSORS = ("constant", "lag", "smoking")
 MIN_COHORTS = 15
+SMOKING_AGE, SMOKING_DECLINE = 30, 0.03
 
 
+@storable
 @dataclass(frozen=True, eq=False)
 class SeriesPrior:
     """One sex's share of the joint prior."""
@@ -69,6 +74,7 @@ class SeriesPrior:
         return np.concatenate([theta, theta[:, -1:] + changes.cumsum(1)], axis=1)
 
 
+@storable
 @dataclass(frozen=True, eq=False)
 class Prior:
     """The joint vector autoregression.
@@ -91,6 +97,45 @@ class Prior:
     def cohorts(self) -> tuple[int, int]:
         """The first and last cohorts whose estimates were used."""
         return int(self.shocks.index[0]) - 2, int(self.shocks.index[-1])
+
+
+def smoking_index(
+    smoking: SmokingHistory,
+    sex: str,
+    cohorts: tuple[int, int],
+    origin: int,
+    decline: float = SMOKING_DECLINE,
+) -> pd.Series:
+    """The percentage of each cohort smoking at 30, as it could be known in the year ``origin``.
+
+    Before the first known cohort it is held constant. After the last it falls by the fraction
+    ``decline`` with each year of birth.
+    """
+    if not -1 < decline <= 1:
+        raise DataError(f"Give smoking's decline as a fraction, such as 0.03, not {decline}.")
+    known = smoking.select(sex=sex).cut(origin).prevalence_at(SMOKING_AGE).to_series().dropna()
+    if known.empty:
+        raise DataError(
+            f"{smoking.source.name} has no {sex} cohort aged {SMOKING_AGE} by {origin}. "
+            "Use later years, or fit without smoking."
+        )
+    born = np.arange(cohorts[0], cohorts[1] + 1)
+    held = np.interp(born, known.index, known)
+    shares = held * (1 - decline) ** np.maximum(born - known.index[-1], 0)
+    return pd.Series(100 * shares.clip(max=1), pd.Index(born, name="cohort"), name=sex)
+
+
+def smoking_table(
+    smoking: SmokingHistory,
+    surfaces: Mapping[str, CohortCBD],
+    horizon: int = 0,
+    decline: float = SMOKING_DECLINE,
+) -> pd.DataFrame:
+    """Each sex's index, for the fitted cohorts and ``horizon`` more."""
+    one = next(iter(surfaces.values()))
+    born, origin = (one.cohorts[0], one.cohorts[-1] + horizon), int(one.years[-1])
+    columns = {sex: smoking_index(smoking, sex, born, origin, decline) for sex in surfaces}
+    return pd.DataFrame(columns).rename_axis(columns="sex")
 
 
 def fit_prior(estimates: pd.DataFrame, smoking: pd.DataFrame | None) -> Prior:

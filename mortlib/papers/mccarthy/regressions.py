@@ -69,7 +69,9 @@ class BandRegressions:
 def band_regressions(data: Mortality, by: str, width: int = 10) -> BandRegressions:
     """Regress ``log q`` on age and ``by`` within bands of ``width`` ages, for one series.
 
-    ``q = m / (1 + m/2)``. Cells that are missing or have no deaths are left out.
+    ``q = m / (1 + m/2)``. Cells that are missing or have no deaths are left out. The result has
+    each band's ``fit``, ``effects`` and their ``changes``, ``correlations()`` and
+    ``variance_ratios()``.
     """
     data.require_single_ages("Comparing period with cohort")
     if by not in ("year", "cohort"):

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -14,87 +13,61 @@ import xarray as xr
 from mortlib.arrays import Array
 from mortlib.data.mortality import Mortality
 from mortlib.data.smoking_history import SmokingHistory
-from mortlib.data.source import Source
-from mortlib.engine.laplace import Laplace, ellipse
 from mortlib.errors import DataError
-from mortlib.papers.mccarthy.density import CohortDensity
-from mortlib.papers.mccarthy.prior import Prior
-from mortlib.papers.mccarthy.surfaces import TERMS, CohortCBD
+from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
+from mortlib.forecast.paths import Forecast
+from mortlib.models.result import Fitted, Resampling
+from mortlib.papers.mccarthy.prior import SMOKING_DECLINE, Prior, smoking_table
+from mortlib.papers.mccarthy.projection import Projection
+from mortlib.papers.mccarthy.series import SeriesFit
+from mortlib.papers.mccarthy.surfaces import TERMS, CohortCBD, separate_table
 
-if TYPE_CHECKING:
-    from mortlib.forecast.paths import Forecast
-
-VARIANCES = ("error", "period")
-
-
-@dataclass(frozen=True, eq=False)
-class SeriesFit:
-    """The posterior of one sex."""
-
-    density: CohortDensity
-    laplace: Laplace
-
-    @property
-    def surface(self) -> CohortCBD:
-        """The shape that was fitted, with its ages, years and cohorts."""
-        return self.density.surface
-
-    @cached_property
-    def log_rates(self) -> Array:
-        """Fitted log rates at the mode, with period effects, as (age, year)."""
-        mode = self.laplace.mode
-        return self.surface.predict(mode) + self.density.period(mode)
-
-    def label(self, theta: Array, *leading: str) -> xr.DataArray:
-        """Name the axes of (..., cohort, term), which may run past the last fitted cohort."""
-        born = self.surface.cohorts[0] + np.arange(theta.shape[-2])
-        coords = {"term": list(self.surface.terms), "cohort": born}
-        return xr.DataArray(theta.swapaxes(-1, -2), coords, (*leading, "term", "cohort"))
-
-    def positions(self, cohort: int) -> np.ndarray:
-        """Where one cohort's terms lie among the parameters."""
-        born, n_terms = self.surface.cohorts, len(self.surface.terms)
-        if cohort not in born:
-            raise DataError(f"The fit holds cohorts {born[0]}-{born[-1]}, not {cohort}.")
-        return np.arange(n_terms) + n_terms * int(cohort - born[0])
-
-    def ellipse(self, cohort: int, level: float = 0.95) -> Array:
-        """The outline of Laplace's region for one cohort's level and slope, as (2, points)."""
-        if len(self.surface.terms) < 2:
-            raise DataError("Cohort Lee-Carter has no slope, so no ellipse. Fit another shape.")
-        own = self.positions(cohort)[:2]
-        return ellipse(self.laplace.mode[own], self.laplace.covariance[np.ix_(own, own)], level)
-
-    def goodness(self) -> dict[str, Any]:
-        """One row of the goodness-of-fit table."""
-        surface, n = self.surface, self.density.n_obs
-        row: dict[str, Any] = {"shape": surface.shape}
-        errors = np.sqrt(np.diag(self.laplace.covariance))
-        for name, index in zip(VARIANCES, range(surface.size, errors.size), strict=False):
-            row[f"log {name} variance"] = self.laplace.mode[index]
-            row[f"log {name} variance s.e."] = errors[index]
-        observed = surface.observed[surface.used]
-        unexplained = np.mean((observed - self.log_rates[surface.used]) ** 2) / observed.var()
-        adjusted = 1 - unexplained * (n - 1) / (n - errors.size) if n > errors.size else np.nan
-        return row | {"R²": 1 - unexplained, "adjusted R²": adjusted, "N": n}
+SOURCES = {
+    "none": "none: the central path",
+    "shocks": "future shocks",
+    "trend": "future shocks",
+    "all": "future shocks; fitted cohorts (Laplace's approximation)",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CohortFit:
+class CohortFit(Fitted):
     """The posterior mode of a cohort model, with Laplace's approximation around it.
 
     Arrays have a ``sex`` dimension if the data had. A term that one sex's shape lacks is zero.
+
+    Attributes
+    ----------
+    prior
+        The autoregression from one cohort to the next: its ``table``, ``shocks`` and ``cohorts``.
+    series
+        Each sex's posterior.
+    prior_uncertainty
+        Whether forecasts draw the prior's coefficients, unless they are told otherwise.
     """
 
     data: Mortality
     prior: Prior
     series: Mapping[str, SeriesFit]
     smoking: SmokingHistory | None
+    prior_uncertainty: bool = False
 
     @property
-    def source(self) -> Source:
-        """Where the deaths came from."""
-        return self.data.source
+    def name(self) -> str:
+        shapes = dict.fromkeys(surface.shape for surface in self._surfaces.values())
+        return f"cohort model ({' and '.join(shapes)})"
+
+    @property
+    def parts(self) -> Mapping[str, xr.DataArray]:
+        terms = self.cohort.where(self.cohort_error > 0)
+        named = {str(term): terms.sel(term=term, drop=True) for term in terms["term"].values}
+        parts = {**named, "period_effect": self.period}
+        return {name: part.assign_attrs(axis="Log death rate") for name, part in parts.items()}
+
+    @property
+    def separate(self) -> pd.DataFrame:
+        """Each cohort fitted alone. Columns are (``"estimate"`` or ``"error"``, sex, term)."""
+        return separate_table(self._surfaces)
 
     @property
     def converged(self) -> bool:
@@ -137,13 +110,106 @@ class CohortFit:
         rows = [one.goodness() for one in self.series.values()]
         return pd.DataFrame(rows, pd.Index(list(self.series), name="sex"))
 
-    def forecast(
-        self, horizon: int, n: int = 1000, seed: int | None = None, **options: Any
-    ) -> Forecast:
-        """Simulate future rates; see :func:`~mortlib.papers.mccarthy.projection.simulate`."""
-        from mortlib.papers.mccarthy.projection import simulate
+    def summary(self) -> pd.DataFrame:
+        """The table of `goodness`."""
+        return self.goodness
 
-        return simulate(self, horizon, n, seed, **options)
+    def smoking_index(self, horizon: int = 0, decline: float = SMOKING_DECLINE) -> pd.DataFrame:
+        """The percentage smoking at 30, by cohort and sex, as a forecast would assume it."""
+        if self.smoking is None:
+            raise DataError("This fit has no smoking index. Fit it with smoking=ml.smoking().")
+        return smoking_table(self.smoking, self._surfaces, horizon, decline)
+
+    def bootstrap(
+        self,
+        n: int = 1000,
+        seed: int | None = None,
+        method: Resampling = "poisson",
+        workers: int = 1,
+    ) -> Fitted:
+        """Not offered, since the fit has a posterior."""
+        raise DataError(
+            "The cohort model needs no bootstrap: it has a posterior. See its cohort_error, or "
+            "the draws in forecast(...).cohort."
+        )
+
+    def forecast(
+        self,
+        horizon: int,
+        n: int = 1000,
+        seed: int | None = None,
+        *,
+        uncertainty: Uncertainty = "all",
+        draws: int | Fitted = 200,
+        jump_off: JumpOff = "fitted",
+        smoking_decline: float = SMOKING_DECLINE,
+        prior_uncertainty: bool | None = None,
+    ) -> Forecast:
+        """Simulate paths of future death rates, for each sex independently.
+
+        A path draws the fitted cohorts from Laplace's approximation, extends them to younger ones
+        by the prior, and adds a period effect for each year and an error in each cell.
+
+        Parameters
+        ----------
+        horizon, n, seed, uncertainty
+            As for `Fitted.forecast`. ``"trend"`` adds only what ``prior_uncertainty`` asks for.
+        draws
+            Not needed: each path has its own draw from the posterior.
+        jump_off
+            ``"fitted"`` follows the cohorts' curves, so the last year's period effect vanishes at
+            once. ``"observed"`` shifts each age for good, to start from the last year's rates.
+        smoking_decline
+            The fraction by which smoking at 30 falls with each year of birth not yet observed.
+        prior_uncertainty
+            Also draw the prior's coefficients, which the slides hold at their estimates. By
+            default False for a fit from ``ml.fit_cohorts``, and True for one from ``ml.fit``.
+        """
+        if isinstance(draws, Fitted):
+            raise DataError("The cohort model draws from its own posterior. Leave out draws.")
+        for sex, surface in self._surfaces.items():
+            if jump_off == "observed" and (empty := surface.ages[~surface.used[:, -1]]).size:
+                raise DataError(
+                    f"The {sex} rate at age {empty[0]} in {surface.years[-1]} is zero or "
+                    "missing, so no path can start from it. Use jump_off='fitted'."
+                )
+        own = partial(self.continuation, decline=smoking_decline, drawn=prior_uncertainty)
+        return self._simulate(own, horizon, n, seed, uncertainty, draws, jump_off)
+
+    def continuation(
+        self, future: Future, decline: float = SMOKING_DECLINE, drawn: bool | None = None
+    ) -> Continuation:
+        level, projections = future.uncertainty, self._projections(future.horizon, decline)
+        drawn = (self.prior_uncertainty if drawn is None else drawn) and level in ("trend", "all")
+        terms, paths = zip(*(each.draw(future, drawn) for each in projections), strict=True)
+
+        def log_rates(rows: slice) -> Array:
+            logs = np.stack([of_one_sex(rows) for of_one_sex in paths], axis=1)
+            return logs if "sex" in self.rates.dims else logs[:, 0]
+
+        periods = all(one.density.period_effects for one in self.series.values())
+        falling = f"falls {100 * decline:g}% a year of birth"
+        assumptions = {
+            "uncertainty": SOURCES[level],
+            "new cohorts": "autoregression, with its coefficients "
+            + ("drawn" if drawn else "at their estimates"),
+            "period effects": "independent from year to year" if periods else "none",
+            "smoking": "left out" if self.smoking is None else falling,
+        }
+        cohort = self.stack(list(terms)).assign_coords(draw=np.arange(future.n))
+        history = self.data.rates.fillna(self.rates)
+        return Continuation(log_rates, assumptions, cohort=cohort, history=history)
+
+    def _projections(self, horizon: int, decline: float) -> list[Projection]:
+        index = None if self.smoking is None else self.smoking_index(horizon, decline)
+        return [
+            Projection(one, horizon, None if index is None else index[sex].to_numpy())
+            for sex, one in self.series.items()
+        ]
+
+    @property
+    def _surfaces(self) -> dict[str, CohortCBD]:
+        return {sex: one.surface for sex, one in self.series.items()}
 
     def by_sex(self, make: Callable[[str, SeriesFit], xr.DataArray]) -> xr.DataArray:
         """Call ``make(sex, series)`` for each sex, and stack the results as the data is."""

@@ -6,7 +6,11 @@ cohort's ``theta`` in order of birth, and then whatever age effects the shape le
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import cached_property
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import sparse
 
@@ -25,6 +29,7 @@ class CohortCBD:
     """
 
     def __init__(self, deaths: xr.DataArray, exposures: xr.DataArray, n_terms: int) -> None:
+        self.deaths, self.exposures = deaths, exposures
         self.ages, self.years = deaths["age"].values, deaths["year"].values
         self.terms = TERMS[:n_terms]
         self.shape = {1: "lee-carter", 2: "linear", 3: "quadratic"}[n_terms]
@@ -74,6 +79,7 @@ class CohortCBD:
         """Rows whose products with the effects are standard normal under the age effects' prior."""
         return sparse.csr_array((0, self.size))
 
+    @cached_property
     def separate_fits(self) -> tuple[Array, Array]:
         """Fit each cohort alone by weighted least squares, with no prior or period effects.
 
@@ -144,6 +150,7 @@ class CohortLeeCarter(CohortCBD):
         before = self.size - self._sum_to_zero.shape[1]
         return sparse.csr_array(np.pad(self._sum_to_zero / BETA_SD, ((0, 0), (before, 0))))
 
+    @cached_property
     def separate_fits(self) -> tuple[Array, Array]:
         """Alternate between regressions for the cohorts and for the ages, until they settle."""
         weights, response = self._by_cohort(self.weights), self._by_cohort(self.observed)
@@ -170,3 +177,14 @@ def make_surface(shape: str, deaths: xr.DataArray, exposures: xr.DataArray) -> C
     if shape == "lee-carter":
         return CohortLeeCarter(deaths, exposures)
     return CohortCBD(deaths, exposures, n_terms=2 if shape == "linear" else 3)
+
+
+def separate_table(surfaces: Mapping[str, CohortCBD]) -> pd.DataFrame:
+    """Each cohort fitted alone. Columns are (``"estimate"`` or ``"error"``, sex, term)."""
+    columns = {}
+    for sex, surface in surfaces.items():
+        effects, errors = surface.separate_fits
+        for kind, values in (("estimate", surface.theta(effects)), ("error", errors)):
+            columns[kind, sex] = pd.DataFrame(values, surface.cohorts, surface.terms)
+    table = pd.concat(columns, axis=1).rename_axis("cohort")
+    return table.sort_index(axis=1, level=0, sort_remaining=False)

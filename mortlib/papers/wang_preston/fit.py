@@ -3,52 +3,36 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Literal, get_args
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from mortlib.arrays import Array
+from mortlib.checks import require_choice, require_counts, require_seed
 from mortlib.data.mortality import Mortality
 from mortlib.data.smoking_history import SmokingHistory
 from mortlib.data.source import Source
 from mortlib.errors import ConvergenceWarning, DataError, DataWarning
+from mortlib.forecast.future import Continuation, Future
 from mortlib.labels import name_cell
-from mortlib.papers.wang_preston.smoking_index import smoking_index
+from mortlib.models.result import Fitted, Resampling
+from mortlib.papers.wang_preston.smoking_index import SEXES, Smoking
 from mortlib.papers.wang_preston.svd import rank_one, squared_error
 
-if TYPE_CHECKING:
-    from mortlib.forecast.paths import Forecast
-
 Zeros = Literal["half", "refuse"]
-SEXES = ["female", "male"]
-
-
-@dataclass(frozen=True)
-class Smoking:
-    """A smoking history, and how it is made into an index. See `smoking_index`."""
-
-    history: SmokingHistory
-    known_in: int
-    before: int = 40
-    width: int = 5
-
-    def index(self, first: int, last: int) -> xr.Dataset:
-        """The index of the cohorts born from ``first`` to ``last``."""
-        return smoking_index(
-            self.history, (first, last), self.known_in, before=self.before, width=self.width
-        ).sel(sex=SEXES)
-
-    def by_cell(self, ages: np.ndarray, years: np.ndarray) -> xr.Dataset:
-        """The index by sex, age and year."""
-        born = xr.DataArray(years - ages[:, None], {"age": ages, "year": years})
-        return self.index(int(born.min()), int(born.max())).sel(cohort=born).drop_vars("cohort")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SvdFit:
+class SvdFit(Fitted):
     """A least-squares fit to log rates. Made by `wang_preston` or `svd_lee_carter`.
+
+    A forecast projects the trend as a random walk with drift, and carries each cohort's smoking
+    forward. Its ``uncertainty="all"`` includes the error in young cohorts' completed histories.
 
     Attributes
     ----------
@@ -74,10 +58,24 @@ class SvdFit:
     converged: bool
 
     @property
-    def model(self) -> str:
+    def name(self) -> str:
         if not self.shared_trend:
             return "lee-carter by SVD"
         return "wang-preston" if self.smoking else "wang-preston without smoking"
+
+    @property
+    def model(self) -> str:
+        return self.name
+
+    @property
+    def parts(self) -> Mapping[str, xr.DataArray]:
+        trend = self.period.expand_dims(sex=["both"], axis=-2) if self.shared_trend else self.period
+        parts = {"age_effect": self.age, "loadings": self.loadings, "period_effect": trend}
+        if self.smoking and self.smoking_effect is not None:
+            ages, years = self.age["age"].values, self.period["year"].values
+            smoked = self.smoking.index(years[0] - ages[-1], years[-1] - ages[0])["years_smoked"]
+            parts["smoking_term"] = (self.smoking_effect * smoked).transpose(..., "cohort")
+        return parts
 
     @property
     def source(self) -> Source:
@@ -102,36 +100,106 @@ class SvdFit:
         spread = self.log_rates - self.log_rates.mean("year")
         return float(1 - (self.residuals**2).sum() / (spread**2).sum())
 
-    def bootstrap(self, n: int, seed: int | np.random.Generator | None = None) -> SvdFit:
+    def summary(self) -> pd.DataFrame:
+        """As for `Fitted`; a fit with smoking also gives each sex's ``smoking effect``."""
+        table = super().summary()
+        if self.smoking_effect is not None and "draw" not in self.period.dims:
+            table["smoking effect"] = self.smoking_effect.values
+        return table
+
+    def error_surface(self, women: Array, men: Array) -> xr.DataArray:
+        """The least sum of squared errors at each pair of smoking effects: the paper's search."""
+        if self.smoking is None:
+            raise DataError("This fit has no smoking effects to search over. Fit it with smoking.")
+        trials, logs = np.stack(np.meshgrid(women, men, indexing="ij"), axis=-1), self.log_rates
+        errors = squared_error(_stacked(logs), _covariates(self.smoking, logs), trials)
+        return xr.DataArray(errors, {"female": women, "male": men}, name="squared_error")
+
+    def bootstrap(
+        self,
+        n: int = 1000,
+        seed: int | np.random.Generator | None = None,
+        method: Resampling = "residual",
+        workers: int = 1,
+    ) -> SvdFit:
         """Refit to ``n`` data sets, giving the same attributes with a ``draw`` dimension.
 
-        Each takes whole years of residuals at random, which keeps their correlation across
-        ages and sexes. It breaks up their runs along cohorts, so intervals are too narrow
-        where the model misses a cohort effect.
+        ``"residual"`` takes whole years of residuals at random, which keeps their correlation
+        across ages and sexes. It breaks up their runs along cohorts, so intervals are too narrow
+        where the model misses a cohort effect. ``"poisson"`` draws each count about its observed
+        value, and is narrower still. All are fitted in one batch, whatever the ``workers``.
         """
-        from mortlib.checks import require_counts
-
-        require_counts(n=n)
-        count = self.log_rates.sizes["year"]
-        picks = np.random.default_rng(seed).integers(count, size=(n, count))
-        noise = np.moveaxis(self.residuals.values[..., picks], -2, 0)
-        draws = self.log_rates.expand_dims(draw=np.arange(n))
-        draws = draws.copy(data=np.log(self.rates.values) + noise)
+        require_counts(n=n, workers=workers)
+        require_choice("method", method, get_args(Resampling))
+        if not isinstance(seed, np.random.Generator):
+            require_seed(seed)
+        if "draw" in self.period.dims:
+            raise DataError("These are draws already. Bootstrap the fit that they came from.")
+        rng, draws = np.random.default_rng(seed), self.log_rates.expand_dims(draw=np.arange(n))
+        if method == "residual":
+            picks = rng.integers(draws.sizes["year"], size=(n, draws.sizes["year"]))
+            logs = np.log(self.rates.values) + np.moveaxis(self.residuals.values[..., picks], -2, 0)
+        elif self.data.source.kind == "split":
+            raise DataError("Split ages are not Poisson counts. Use method='residual'.")
+        else:
+            deaths = rng.poisson(self.data.deaths.values, draws.shape)
+            logs = np.log(deaths.clip(min=0.5) / self.data.exposures.values)
         start = None if self.smoking_effect is None else self.smoking_effect.values
-        return _fit(self.data, draws, self.shared_trend, self.smoking, start)
+        return _fit(self.data, draws.copy(data=logs), self.shared_trend, self.smoking, start)
 
-    def forecast(
-        self, horizon: int, n: int = 1000, seed: int | None = None, **options: Any
-    ) -> Forecast:
-        """Simulate future rates. See `mortlib.papers.wang_preston.projection.forecast_svd`."""
-        from mortlib.papers.wang_preston.projection import forecast_svd
+    def continuation(self, future: Future) -> Continuation:
+        fit = self
+        if "draw" in self.period.dims:
+            fit = _fit(self.data, _log_rates(self.data, "half"), self.shared_trend, self.smoking)
+        effects, everything = fit, future.uncertainty == "all"
+        if everything:
+            effects = self._draws(future) if fit is self else self
+        trend, dims = future.project(effects.period, past=True), ("draw", *fit.log_rates.dims)
+        ahead = trend.isel(year=slice(-future.horizon - 1, None))
 
-        return forecast_svd(self, horizon, n=n, seed=seed, **options)
+        def by_path(effect: xr.DataArray) -> Array:
+            return future.by_path(effect).variable.set_dims(dims).values
+
+        level, loadings, kappa = map(by_path, (effects.age, effects.loadings, ahead))
+        assumptions = {"period": "random walk with drift"}
+        if fit.smoking and effects.smoking_effect is not None:
+            index = fit.smoking.by_cell(fit.age["age"].values, ahead["year"].values)
+            effect = by_path(effects.smoking_effect)
+            # One error a sex and path: a regression that misjudges one young cohort misjudges all.
+            surprise = future.rng.standard_normal(effect.shape) * everything
+            assumptions["smoking"] = f"as known in {fit.smoking.known_in}, completed by regression"
+
+        def log_rates(rows: slice) -> Array:
+            logs: Array = level[rows] + loadings[rows] * kappa[rows]
+            if fit.smoking:
+                smoked = index["years_smoked"].values + surprise[rows] * index["error"].values
+                logs += effect[rows] * np.maximum(smoked, 0)
+            return logs
+
+        observed = fit.log_rates.values[..., -1:]
+        return Continuation(
+            log_rates, assumptions, "bootstrap" * everything, trend, observed=observed
+        )
+
+    def _draws(self, future: Future) -> SvdFit:
+        """The bootstrap that a forecast asks for, or the one that it was given."""
+        given = future.draws
+        if not isinstance(given, Fitted):
+            require_counts(draws=given)
+            return self.bootstrap(min(given, future.n), future.rng)
+        if not (
+            isinstance(given, SvdFit)
+            and given.name == self.name
+            and "draw" in given.period.dims
+            and given.data.rates.equals(self.data.rates)
+        ):
+            raise DataError("draws must be a number, or come from this fit's bootstrap().")
+        return given
 
     def __repr__(self) -> str:
         ages, years = self.log_rates["age"].values, self.log_rates["year"].values
         lines = [
-            f"Least-squares fit: {self.model}",
+            f"Least-squares fit: {self.name}",
             f"  data       {self.source}",
             f"  ages       {ages[0]}-{ages[-1]}",
             f"  years      {years[0]}-{years[-1]}",
@@ -212,13 +280,8 @@ def wang_preston(
     return _fit(data, log_rates, True, settings)
 
 
-def error_surface(fit: SvdFit, women: np.ndarray, men: np.ndarray) -> xr.DataArray:
-    """The least sum of squared errors at each pair of smoking effects, as the paper searches."""
-    if fit.smoking is None:
-        raise DataError("This fit has no smoking effects to search over. Fit it with smoking.")
-    trials = np.stack(np.meshgrid(women, men, indexing="ij"), axis=-1)
-    errors = squared_error(_stacked(fit.log_rates), _covariates(fit.smoking, fit.log_rates), trials)
-    return xr.DataArray(errors, {"female": women, "male": men}, name="squared_error")
+# Released notebooks call it as a function.
+error_surface = SvdFit.error_surface
 
 
 def _fit(

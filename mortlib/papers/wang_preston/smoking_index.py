@@ -2,17 +2,43 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import xarray as xr
 
 from mortlib.data.smoking_history import SmokingHistory
 from mortlib.errors import DataError
+from mortlib.storable import storable
 
+SEXES = ["female", "male"]
 # The paper's regressions use the sixteen cohorts born from 1885 to 1964.
 COHORTS_REGRESSED = 16
 FEWEST_COHORTS_REGRESSED = 5
 # Before this age too few have started for smoking so far to be a guide.
 YOUNGEST_INFORMATIVE_AGE = 20
+
+
+@storable
+@dataclass(frozen=True)
+class Smoking:
+    """A smoking history, and how it is made into an index. See `smoking_index`."""
+
+    history: SmokingHistory
+    known_in: int
+    before: int = 40
+    width: int = 5
+
+    def index(self, first: int, last: int) -> xr.Dataset:
+        """The index of the cohorts born from ``first`` to ``last``."""
+        return smoking_index(
+            self.history, (first, last), self.known_in, before=self.before, width=self.width
+        ).sel(sex=SEXES)
+
+    def by_cell(self, ages: np.ndarray, years: np.ndarray) -> xr.Dataset:
+        """The index by sex, age and year."""
+        born = xr.DataArray(years - ages[:, None], {"age": ages, "year": years})
+        return self.index(int(born.min()), int(born.max())).sel(cohort=born).drop_vars("cohort")
 
 
 def smoking_index(

@@ -7,7 +7,7 @@ from mortlib.papers.mccarthy.approximation import approximate_life_expectancy
 from mortlib.papers.mccarthy.fit import fit_cohorts
 from mortlib.papers.mccarthy.generations import chance_of_least_gain, decade_gains
 from mortlib.papers.mccarthy.planted import plant
-from mortlib.papers.mccarthy.projection import Projection, cohort_cbd, cohort_lee_carter
+from mortlib.papers.mccarthy.projection import Projection
 
 
 @pytest.fixture(scope="module")
@@ -19,9 +19,9 @@ def sexes():
 
 
 def test_the_central_path_is_each_cohorts_own_line():
-    projection = Projection(fit_cohorts(plant(1).data, "linear"), "all", 12)
+    projection = Projection(fit_cohorts(plant(1).data, "linear").series["all"], 12)
     parameters, theta = projection.cohorts(np.zeros((1, sum(projection.input_sizes))))
-    rates = projection.log_rates(parameters, theta)[0]
+    rates = projection.log_rates(parameters, theta)[0, :, 1:]
     born = 1950 - 84 + np.arange(theta.shape[1])
     assert rates[-1, 0] == pytest.approx(theta[0, born == 2010 - 84].sum())
     assert rates[0, -1] == pytest.approx((theta[0, born == 2021 - 55] @ [1, -1]).item())
@@ -63,17 +63,26 @@ def test_the_approximation_agrees_with_simulation(sexes, shape, cohort):
     assert (abs(quick["centre"] - draws.mean("draw")) <= 0.2 * quick["sd"] + 1e-9).all()
 
 
-@pytest.mark.parametrize("forecaster", [cohort_cbd, cohort_lee_carter])
-def test_smoking_after_the_origin_changes_nothing_and_before_it_does(sexes, forecaster):
+@pytest.mark.parametrize("name", ["cohort-cbd", "cohort-lee-carter"])
+def test_smoking_after_the_origin_changes_nothing_and_before_it_does(sexes, name):
     rows = ml.smoking(sample=True).prevalence.sel(age=[30]).to_dataframe().reset_index()
 
     def paths(halved_from):
         shares = rows.prevalence.where(rows.cohort + 30 < halved_from, rows.prevalence / 2)
-        return forecaster(sexes, 40, 5, 1, smoking=rows.assign(prevalence=shares)).rates
+        return ml.fit(sexes, name, smoking=rows.assign(prevalence=shares)).forecast(40, 5, 1).rates
 
     assert paths(2010).dims == ("draw", "sex", "age", "year")
     xr.testing.assert_identical(paths(2010), paths(3000))
     assert not paths(2009).equals(paths(3000))
+
+
+def test_a_named_model_draws_the_priors_coefficients_and_the_slides_fit_does_not(sexes):
+    named, plain = ml.fit(sexes, "cohort-cbd", smoking=False), fit_cohorts(sexes)
+    drawn = plain.forecast(9, 5, 1, prior_uncertainty=True).rates
+    xr.testing.assert_identical(named.forecast(9, 5, 1).rates, drawn)
+    held = named.forecast(9, 5, 1, prior_uncertainty=False).rates
+    xr.testing.assert_identical(plain.forecast(9, 5, 1).rates, held)
+    assert not held.equals(drawn)
 
 
 def test_one_sex_keeps_its_label_and_bad_options_are_refused(sexes):

@@ -9,7 +9,6 @@ import mortlib as ml
 from mortlib.data.smoking_history import SmokingHistory
 from mortlib.data.source import Source
 from mortlib.papers.wang_preston.fit import error_surface, svd_lee_carter
-from mortlib.papers.wang_preston.projection import wang_preston_forecaster
 from mortlib.papers.wang_preston.smoking_index import smoking_index
 
 SEXES = ["female", "male"]
@@ -147,7 +146,7 @@ def test_smoking_after_the_origin_cannot_change_a_forecast():
     shares = history.prevalence
     changed = replace(history, prevalence=shares.where(shares.age + shares.cohort <= 2003, 0.9))
     first, second = (
-        wang_preston_forecaster(data, 40, 20, 1, smoking=table).rates
+        ml.fit(data, "wang-preston", smoking=table).forecast(40, 20, 1).rates
         for table in (history, changed)
     )
     xr.testing.assert_equal(first, second)

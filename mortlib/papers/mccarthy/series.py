@@ -1,0 +1,89 @@
+"""One sex's posterior."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mortlib.arrays import Array
+from mortlib.engine.laplace import Laplace, ellipse, laplace_at
+from mortlib.errors import DataError
+from mortlib.papers.mccarthy.density import CohortDensity
+from mortlib.papers.mccarthy.surfaces import CohortCBD, make_surface
+from mortlib.storable import storable
+
+VARIANCES = ("error", "period")
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class SeriesFit:
+    """The posterior of one sex."""
+
+    density: CohortDensity
+    laplace: Laplace
+
+    @property
+    def surface(self) -> CohortCBD:
+        """The shape that was fitted, with its ages, years and cohorts."""
+        return self.density.surface
+
+    @cached_property
+    def log_rates(self) -> Array:
+        """Fitted log rates at the mode, with period effects, as (age, year)."""
+        mode = self.laplace.mode
+        return self.surface.predict(mode) + self.density.period(mode)
+
+    def label(self, theta: Array, *leading: str) -> xr.DataArray:
+        """Name the axes of (..., cohort, term), which may run past the last fitted cohort."""
+        born = self.surface.cohorts[0] + np.arange(theta.shape[-2])
+        coords = {"term": list(self.surface.terms), "cohort": born}
+        return xr.DataArray(theta.swapaxes(-1, -2), coords, (*leading, "term", "cohort"))
+
+    def positions(self, cohort: int) -> np.ndarray:
+        """Where one cohort's terms lie among the parameters."""
+        born, n_terms = self.surface.cohorts, len(self.surface.terms)
+        if cohort not in born:
+            raise DataError(f"The fit holds cohorts {born[0]}-{born[-1]}, not {cohort}.")
+        return np.arange(n_terms) + n_terms * int(cohort - born[0])
+
+    def ellipse(self, cohort: int, level: float = 0.95) -> Array:
+        """The outline of Laplace's region for one cohort's level and slope, as (2, points)."""
+        if len(self.surface.terms) < 2:
+            raise DataError("Cohort Lee-Carter has no slope, so no ellipse. Fit another shape.")
+        own = self.positions(cohort)[:2]
+        return ellipse(self.laplace.mode[own], self.laplace.covariance[np.ix_(own, own)], level)
+
+    def goodness(self) -> dict[str, Any]:
+        """One row of the goodness-of-fit table."""
+        surface, n = self.surface, self.density.n_obs
+        row: dict[str, Any] = {"shape": surface.shape}
+        errors = np.sqrt(np.diag(self.laplace.covariance))
+        for name, index in zip(VARIANCES, range(surface.size, errors.size), strict=False):
+            row[f"log {name} variance"] = self.laplace.mode[index]
+            row[f"log {name} variance s.e."] = errors[index]
+        observed = surface.observed[surface.used]
+        unexplained = np.mean((observed - self.log_rates[surface.used]) ** 2) / observed.var()
+        adjusted = 1 - unexplained * (n - 1) / (n - errors.size) if n > errors.size else np.nan
+        return row | {"R²": 1 - unexplained, "adjusted R²": adjusted, "N": n}
+
+    def _state(self) -> dict[str, Any]:
+        density, surface, laplace = self.density, self.surface, self.laplace
+        return {
+            "surface": [surface.shape, surface.deaths, surface.exposures],
+            "prior": density.prior,
+            "smoking": density.smoking,
+            "period_effects": "joint" if density.period_effects else False,
+            "mode": laplace.mode,
+            "converged": laplace.converged,
+        }
+
+    @classmethod
+    def _from_state(cls, surface: list, mode: Array, converged: bool, **rest: Any) -> SeriesFit:
+        rest["period_effects"] = bool(rest["period_effects"])
+        density = CohortDensity(make_surface(*surface), **rest)
+        return cls(density, laplace_at(density, mode, converged))
