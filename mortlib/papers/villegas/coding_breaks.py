@@ -41,7 +41,7 @@ def find_breaks(
 
     Returns (series, candidate): the jump where it is significant and zero where it is not. A jump
     is NaN where it cannot be tested: either year beside it is missing, or too many others are.
-    Without ``test``, every jump is kept.
+    Without ``test``, every jump is kept. ``ml.improvement`` runs this on its period effects.
     """
     jumps = np.full((len(series), len(candidates)), np.nan)
     patterns, pattern_of = np.unique(np.isfinite(series), axis=0, return_inverse=True)

@@ -2,22 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Protocol
 
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from mortlib.papers.villegas.result import Improvement, series_labels
-from mortlib.plots.style import DIVERGING, INK, WIDTH, title
+from mortlib.data.source import Source
+from mortlib.plots.maps import stripes as draw_stripes
+from mortlib.plots.style import DIVERGING, INK, WIDTH, mark, styled, title
 
 
+class Departures(Protocol):
+    """What the stripes need of a fitted improvement model."""
+
+    average: xr.DataArray
+    period: xr.DataArray
+
+    @property
+    def central_cohorts(self) -> xr.DataArray: ...
+
+    @property
+    def source(self) -> Source: ...
+
+
+@styled
 def stripes(
-    results: Improvement | Mapping[str, Improvement],
+    results: Departures | Mapping[str, Departures],
     cap: float = 5.0,
     periods: Sequence[int] = (),
     cohorts: Sequence[int] = (),
@@ -33,101 +48,82 @@ def stripes(
     periods, cohorts
         Years and years of birth after which to draw a dividing line.
     """
-    named = {"": results} if isinstance(results, Improvement) else results
+    named = results if isinstance(results, Mapping) else {"": results}
     labels = [
         ", ".join(title(part) if i == 0 else title(part).lower() for i, part in enumerate(parts))
         for name, result in named.items()
-        for label in series_labels(result.data)
-        for parts in [[part for part in (name, *label) if part]]
+        for label in product(*(result.average[dim].values for dim in result.average.dims))
+        for parts in [[part for part in (name, *map(str, label)) if part]]
     ]
-    figure, axes = _rows_of(labels, (1, 6, 7))
-    scale = Normalize(-cap, cap)
-    averages = np.concatenate([100 * r.average.values.reshape(-1) for r in named.values()])
-    mesh = _draw(axes[0], np.arange(2.0), averages[:, None], scale)
-    for row, value in enumerate(averages):
+    fits = list(named.values())
+    figure, axes = _panels(len(labels), (1, 6, 7))
+    means = [fit.average.expand_dims(part=[0], axis=-1) for fit in fits]
+    _draw(axes[0], means, labels, cap, ()).set(xticks=[], title="Mean")
+    for row, value in enumerate(np.concatenate([100 * mean.values.ravel() for mean in means])):
         text = "–" if np.isnan(value) else f"{value:z.1f}".replace("-", "−")
         ink = "white" if abs(value) > 0.6 * cap else INK
-        axes[0].text(0.5, row, text, ha="center", va="center", size=7.5, color=ink)
-    axes[0].set(xticks=[], title="Mean")
-
-    _draw(axes[1], *_rows([r.period for r in named.values()]), scale)
-    _draw(axes[2], *_rows([r.central_cohorts for r in named.values()]), scale)
-    whose = _one_sex(named.values())
-    axes[1].set(title=f"Period departure{whose}", xlabel="Year")
-    axes[2].set(title=f"Cohort departure{whose}", xlabel="Year of birth")
-    _divide(axes[1], periods)
-    _divide(axes[2], cohorts)
-    _key(figure, mesh, "Improvement")
-    return figure
+        axes[0].text(0, row, text, ha="center", va="center", size=7.5, color=ink)
+    whose = _one_sex(fits)
+    _draw(axes[1], [fit.period for fit in fits], labels, cap, periods)
+    _draw(axes[2], [fit.central_cohorts for fit in fits], labels, cap, cohorts)
+    axes[1].set_title(f"Period departure{whose}")
+    axes[2].set_title(f"Cohort departure{whose}")
+    _key(figure, "Improvement")
+    return mark(figure, "simulated") if any(fit.source.simulated for fit in fits) else figure
 
 
+@styled
 def cohort_stripes(
-    result: Improvement, bounds: Mapping[str, Sequence[int]], cap: float = 5.0
+    result: Departures, bounds: Mapping[str, Sequence[int]], cap: float = 5.0
 ) -> Figure:
     """Cohort departures alone, from a fit by cause and sex: a row a cause and a panel a sex.
 
     ``bounds`` gives each sex the years of birth after which to draw a dividing line.
     """
     labels = [title(cause) for cause in result.average["cause"].values]
-    figure, axes = _rows_of(labels, [1] * len(bounds))
+    figure, axes = _panels(len(labels), [1] * len(bounds))
     for ax, (sex, years) in zip(axes, bounds.items(), strict=True):
-        rows = _rows([result.central_cohorts.sel(sex=sex)])
-        mesh = _draw(ax, *rows, Normalize(-cap, cap))
-        ax.set(title=title(sex), xlabel="Year of birth")
-        _divide(ax, years)
-    _key(figure, mesh, "Cohort departure")
-    return figure
+        _draw(ax, [result.central_cohorts.sel(sex=sex)], labels, cap, years).set_title(title(sex))
+    _key(figure, "Cohort departure")
+    return mark(figure, "simulated") if result.source.simulated else figure
 
 
-def _one_sex(results: Iterable[Improvement]) -> str:
+def _one_sex(results: Sequence[Departures]) -> str:
     """``", women"`` if every row is for women, whose labels then do not say so."""
     sexes = [result.average.coords.get("sex") for result in results]
     names = {None if sex is None or sex.ndim else sex.item() for sex in sexes}
     return "" if len(names) > 1 or None in names else f", {title(names.pop()).lower()}"
 
 
-def _rows_of(labels: list[str], widths: Sequence[int]) -> tuple[Figure, np.ndarray]:
-    row_height = 0.42 if len(labels) <= 6 else 0.27 if len(labels) <= 15 else 0.2
-    size = (WIDTH, 1.35 + row_height * len(labels))
+def _panels(rows: int, widths: Sequence[int]) -> tuple[Figure, np.ndarray]:
+    size = (WIDTH, 1.35 + rows * (0.42 if rows <= 6 else 0.27 if rows <= 15 else 0.2))
     figure, (axes,) = plt.subplots(
         1, len(widths), figsize=size, width_ratios=widths, sharey=True, squeeze=False
     )
-    axes[0].set_yticks(range(len(labels)), labels)
-    axes[0].set_ylim(len(labels) - 0.5, -0.5)
     return figure, axes
 
 
-def _divide(ax: Axes, bounds: Sequence[int]) -> None:
+def _draw(
+    ax: Axes, effects: list[xr.DataArray], labels: list[str], cap: float, bounds: Sequence[int]
+) -> Axes:
+    """The effects in per cent, as rows on one common axis, with a line after each bound."""
+    dim = effects[0].dims[-1]
+    along = np.arange(
+        min(e[dim].values[0] for e in effects), max(e[dim].values[-1] for e in effects) + 1
+    )
+    rows = np.vstack([e.reindex({dim: along}).values.reshape(-1, len(along)) for e in effects])
+    values = xr.DataArray(100 * rows, {"series": labels, dim: along})
+    draw_stripes(values, ax, cap=cap, cmap=DIVERGING).set_yticks(range(len(labels)), labels)
     ax.locator_params(axis="x", nbins=6, integer=True, steps=[1, 2, 5, 10])
-    first, last = ax.get_xlim()
     for bound in bounds:
-        if first < bound + 0.5 < last:
+        if along[0] <= bound < along[-1]:
             ax.axvline(bound + 0.5, color=INK, linewidth=0.6)
+    return ax
 
 
-def _key(figure: Figure, mesh: QuadMesh, what: str) -> None:
-    pad = 0.12 / figure.get_figheight()
+def _key(figure: Figure, what: str) -> None:
+    mesh, pad = figure.axes[0].collections[0], 0.12 / figure.get_figheight()
     bar = figure.colorbar(
         mesh, ax=figure.axes, location="bottom", extend="both", shrink=0.6, aspect=45, pad=pad
     )
     bar.set_label(f"{what} (% a year): red is worse, blue is better")
-
-
-def _rows(effects: list[xr.DataArray]) -> tuple[np.ndarray, np.ndarray]:
-    """Cell edges, and the effects in percent as rows on one common axis."""
-    dim = effects[0].dims[-1]
-    first = min(int(effect[dim][0]) for effect in effects)
-    labels = np.arange(first, max(int(effect[dim][-1]) for effect in effects) + 1)
-    rows = [effect.reindex({dim: labels}).values.reshape(-1, len(labels)) for effect in effects]
-    return np.append(labels, labels[-1] + 1) - 0.5, 100 * np.vstack(rows)
-
-
-def _draw(ax: Axes, edges: np.ndarray, values: np.ndarray, scale: Normalize) -> QuadMesh:
-    rows = np.arange(len(values) + 1) - 0.5
-    mesh = ax.pcolormesh(edges, rows, values, cmap=DIVERGING, norm=scale)
-    ax.hlines(rows[1:-1], edges[0], edges[-1], color="white", linewidth=1.2)
-    ax.set(facecolor="#B9BDC4", xlim=(edges[0], edges[-1]))
-    ax.grid(False)
-    ax.spines[:].set_visible(False)
-    ax.tick_params(left=False)
-    return mesh

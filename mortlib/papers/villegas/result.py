@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mortlib.arrays import Array
 from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError
-from mortlib.labels import GROUP_DIMS, listing, span
+from mortlib.labels import GROUP_DIMS, listing
+from mortlib.models.result import Fitted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The paper hides this many cohorts at each end, which few cells inform.
 CORNER_COHORTS = 10
+# What the data leaves of a span must be this long to be worth a mean.
+_SHORTEST = 3
 
 
-class Improvement:
+class Improvement(Fitted):
     """Yearly mortality improvement, as fractions; positive means that mortality fell.
+
+    The model describes the past, so it has no forecast and no bootstrap.
 
     Attributes
     ----------
@@ -42,7 +48,7 @@ class Improvement:
         jumps: Array,
         scores: Array | None,
     ) -> None:
-        self.data, self.source = data, data.source
+        self.data = data
         self._effects, self._tested, self._jumps, self._scores = effects, tested, jumps, scores
         ages, years, cohorts = lexis_axes(data).values()
         period, cohort = (-np.diff(effect) for effect in effects[1:])
@@ -58,6 +64,15 @@ class Improvement:
         self.average = self._label(period_mean + cohort_mean, "average")
         self.period = self._label(period - period_mean[:, None], "period", year=years[1:])
         self.cohort = self._label(cohort - cohort_mean[:, None], "cohort", cohort=cohorts[1:])
+
+    @property
+    def name(self) -> str:
+        return "improvement" if self._scores is None else "smooth improvement"
+
+    @property
+    def parts(self) -> Mapping[str, xr.DataArray]:
+        departures = {"period_departure": self.period, "cohort_departure": self.cohort}
+        return departures | {str(name): effect for name, effect in self.levels.items()}
 
     @cached_property
     def levels(self) -> xr.Dataset:
@@ -124,6 +139,24 @@ class Improvement:
         """The mean cohort departure between successive ``bounds``, leaving out each first one."""
         return _between(self.cohort, "cohort", bounds)
 
+    def period_table(self, bounds: Sequence[int]) -> pd.DataFrame:
+        """The paper's table 5 from a fit by cause and sex: the mean and `by_period`, in per cent.
+
+        Spans are cut to the years fitted, and labelled as cut.
+        """
+        spans = self.by_period(_cut(bounds, self.period["year"].values))
+        means = self.average.expand_dims(span=["mean"], axis=-1)
+        both = xr.concat([means, spans], "span")
+        return _side_by_side({sex: both for sex in self.average["sex"].values})
+
+    def cohort_table(self, bounds: Mapping[str, Sequence[int]]) -> pd.DataFrame:
+        """The paper's table 6: `by_cohort` in per cent, with each sex's own ``bounds``.
+
+        Spans are cut to the central cohorts, and labelled as cut.
+        """
+        cohorts = self.central_cohorts["cohort"].values
+        return _side_by_side({s: self.by_cohort(_cut(own, cohorts)) for s, own in bounds.items()})
+
     def plot(self) -> Figure:
         """Improvement stripes: a row for each series, blue for better and red for worse."""
         from mortlib.papers.villegas.figures import stripes
@@ -132,10 +165,9 @@ class Improvement:
 
     def __repr__(self) -> str:
         form = "standard" if self.smoothing is None else "smooth"
-        deaths = self.data.deaths
         lines = [
             f"Improvement ({form}): {self.source}",
-            f"  ages {span(deaths, 'age')}, years {span(deaths, 'year')}",
+            f"  ages {self.data.span('age')}, years {self.data.span('year')}",
         ]
         labels = series_labels(self.data)
         for label, average, row in zip(
@@ -148,6 +180,13 @@ class Improvement:
         if len(labels) > 10:
             lines.append(f"  and {len(labels) - 10} more series")
         return "\n".join(lines)
+
+    def _state(self) -> dict[str, Any]:
+        names = ("effects", "tested", "jumps", "scores")
+        return {"data": self.data} | {name: getattr(self, f"_{name}") for name in names}
+
+    def _statistics(self) -> xr.Dataset:
+        return super()._statistics().assign({"mean improvement": self.average})
 
     def _label(self, values: np.ndarray, name: str, **axis: np.ndarray) -> xr.DataArray:
         deaths = self.data.deaths
@@ -179,3 +218,21 @@ def _between(effect: xr.DataArray, dim: str, bounds: Sequence[int]) -> xr.DataAr
     means = [effect.sel({dim: slice(a + 1, b)}).mean(dim) for a, b in pairwise(bounds)]
     spans = [f"{a}-{b}" for a, b in pairwise(bounds)]
     return xr.concat(means, "span").assign_coords(span=spans).transpose(..., "span")
+
+
+def _side_by_side(by_sex: Mapping[str, xr.DataArray]) -> pd.DataFrame:
+    return 100 * pd.concat({s: own.sel(sex=s).to_pandas() for s, own in by_sex.items()}, axis=1)
+
+
+def _cut(bounds: Sequence[int], labels: np.ndarray) -> list[int]:
+    if len(bounds) < 2 or (np.diff(bounds) <= 0).any():
+        raise DataError(f"Give two or more years in rising order; got {list(bounds)}.")
+    cut = np.unique(np.clip(bounds, labels[0] - 1, labels[-1])).tolist()
+    for end, inner in ((0, 1), (-1, -2)):
+        if len(cut) > 2 and cut[end] not in bounds and abs(cut[end] - cut[inner]) < _SHORTEST:
+            del cut[end]
+    if len(cut) < 2:
+        raise DataError(
+            f"The fit covers {labels[0] - 1}-{labels[-1]}, none of {bounds[0]}-{bounds[-1]}."
+        )
+    return cut

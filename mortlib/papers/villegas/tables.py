@@ -1,42 +1,14 @@
-"""Improvement by cause and sex over spans of years, as in tables 5 and 6 of Villegas et al."""
+"""The helpers that released notebooks import for tables 5 and 6 of Villegas et al."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from mortlib.errors import DataError
 from mortlib.papers.villegas.result import Improvement
 from mortlib.paths import table_path
 
-# What the data leaves of a span must be this long to be worth a mean.
-_SHORTEST = 3
-
-
-def period_table(result: Improvement, bounds: Sequence[int]) -> pd.DataFrame:
-    """The mean improvement and the period departures in percent: causes by (sex, span).
-
-    Spans are cut to the years fitted, and labelled as cut.
-    """
-    spans = result.by_period(_cut(bounds, result.period["year"].values))
-    tables = {}
-    for sex in result.average["sex"].values:
-        tables[sex] = spans.sel(sex=sex).to_pandas()
-        tables[sex].insert(0, "mean", result.average.sel(sex=sex).values)
-    return 100 * pd.concat(tables, axis=1)
-
-
-def cohort_table(result: Improvement, bounds: Mapping[str, Sequence[int]]) -> pd.DataFrame:
-    """Cohort departures in percent, with each sex's own groups: causes by (sex, span).
-
-    Spans are cut to the central cohorts, and labelled as cut.
-    """
-    cohorts = result.central_cohorts["cohort"].values
-    tables = {
-        sex: result.by_cohort(_cut(years, cohorts)).sel(sex=sex).to_pandas()
-        for sex, years in bounds.items()
-    }
-    return 100 * pd.concat(tables, axis=1)
+period_table, cohort_table = Improvement.period_table, Improvement.cohort_table
 
 
 def published_table(number: int, level: str) -> pd.DataFrame:
@@ -56,17 +28,3 @@ def recentred(table: pd.DataFrame, weights: Sequence[float]) -> pd.DataFrame:
         last = table[sex].iloc[:, -len(weights) :].set_axis(range(len(weights)), axis=1)
         parts[sex] = last.sub(np.average(last, axis=1, weights=weights), axis=0)
     return pd.concat(parts, axis=1)
-
-
-def _cut(bounds: Sequence[int], labels: np.ndarray) -> list[int]:
-    if len(bounds) < 2 or (np.diff(bounds) <= 0).any():
-        raise DataError(f"Give two or more years in rising order; got {list(bounds)}.")
-    cut = np.unique(np.clip(bounds, labels[0] - 1, labels[-1])).tolist()
-    for end, inner in ((0, 1), (-1, -2)):
-        if len(cut) > 2 and cut[end] not in bounds and abs(cut[end] - cut[inner]) < _SHORTEST:
-            del cut[end]
-    if len(cut) < 2:
-        raise DataError(
-            f"The fit covers {labels[0] - 1}-{labels[-1]}, none of {bounds[0]}-{bounds[-1]}."
-        )
-    return cut
