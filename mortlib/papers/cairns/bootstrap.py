@@ -44,8 +44,8 @@ class CommonCohortDraws(CommonEffects):
     """A fit's effects, loadings and rates with a leading ``draw`` dimension."""
 
     def summary(self) -> pd.DataFrame:
-        """A row for each common effect and cohort, with its mean, spread and percentiles."""
-        return by_series(spread(self.common)) if self.n else super().summary()
+        """The mean, spread and percentiles of the common effects, or else of the period effects."""
+        return by_series(spread(self.common if self.n else self.period))
 
     def __len__(self) -> int:
         return len(self.theta)

@@ -36,7 +36,7 @@ class Scenario(NamedTuple):
     born_from: int | None
     phase_in: int
 
-    def reach(self, step: int, born: Array) -> Array:
+    def reach(self, step: int, born: np.ndarray) -> Array:
         """The share of the changes that these cohorts feel, ``step`` years ahead."""
         return min(step / self.phase_in, 1.0) * (born >= (self.born_from or born.min()))
 

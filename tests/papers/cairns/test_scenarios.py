@@ -91,3 +91,40 @@ def test_an_erratic_cause_explodes_only_as_a_random_walk(joint):
 def test_bad_requests_are_refused(joint, options, message):
     with pytest.raises(ml.DataError, match=message):
         joint.forecast(**{"horizon": 5, **options})
+
+
+def test_all_the_uncertainty_continues_the_fits_own_draws(joint):
+    draws, options = joint.bootstrap(4, seed=1), {"by_cause": True, "phase_in": 1}
+    base, moved = (
+        joint.forecast(1, 4, 1, uncertainty="all", draws=draws, scenario=scenario, **options)
+        for scenario in ({}, {"cause 1": 1.0})
+    )
+    loadings = draws.cause_loadings.sel(effect="cause 1")
+    np.testing.assert_allclose(np.log2(moved.rates / base.rates)[..., 0, 0], loadings, atol=1e-9)
+    assert "fitted effects" in base.assumptions["uncertainty"]
+    assert "fitted effects" in draws.forecast(1, 4).assumptions["uncertainty"]
+    assert "fitted effects" not in joint.forecast(1, 4).assumptions["uncertainty"]
+    with pytest.raises(ml.DataError, match="another fit"):
+        ml.common_cohorts(joint.data, 1).forecast(1, uncertainty="all", draws=draws)
+
+
+def test_the_memory_check_counts_causes_only_if_they_are_kept_apart(joint, monkeypatch):
+    monkeypatch.setattr("mortlib.checks._memory", lambda: 2 * 8 * 100 * 10 * (30 + 3 * 5))
+    assert joint.forecast(10, 100).rates.shape == (100, 30, 10)
+    for n, by_cause in ((101, False), (100, True)):
+        with pytest.raises(ml.DataError, match="do not fit in memory"):
+            joint.forecast(10, n, by_cause=by_cause)
+
+
+@pytest.mark.filterwarnings("ignore::mortlib.EstimateWarning")
+@pytest.mark.parametrize("n", [0, 1])
+def test_a_weighted_fit_with_an_absent_cause_is_restored_whole(n, tmp_path):
+    causes = ["lung cancer", "prostate cancer"]
+    whole = ml.load("simulated-education-causes").select(years=(2000, 2009))
+    data = study_cells(whole, (60, 74), education="low", causes=causes)
+    fit = ml.common_cohorts(data, n, weights=1 + (data.deaths["age"] > 70))
+    for result in (fit, fit.bootstrap(3, seed=1)):
+        ml.save(result, tmp_path / "fit.nc")
+        restored = ml.restore(tmp_path / "fit.nc")
+        assert restored.summary().equals(result.summary()) and restored.plot().axes
+        xr.testing.assert_allclose(*(each.forecast(2, 5, 1).rates for each in (restored, result)))
