@@ -18,6 +18,7 @@ from typing import Any, cast
 
 import matplotlib.pyplot as plt
 import pandas as pd
+import xarray as xr
 from IPython.display import display
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -28,6 +29,7 @@ from mortlib.data.source import Source
 from mortlib.io.catalogue import use_sample
 from mortlib.io.datasets import open_dataset
 from mortlib.io.downloads import fetch
+from mortlib.io.sample.records import write_records
 from mortlib.io.smoking import pairing_note, smoking
 from mortlib.labels import span
 from mortlib.models.fit import Fit
@@ -106,6 +108,11 @@ class Page:
     def file(name: str) -> Path:
         """One of the files that ``mortlib data list`` names, downloaded if need be."""
         return fetch(name)
+
+    @staticmethod
+    def simulated_records(deaths: xr.DataArray, folder: Path) -> None:
+        """Write counts by the 51 causes as yearly files in NCHS's layouts, marked as simulated."""
+        write_records(deaths, folder)
 
     @staticmethod
     def explorer(fits: Sequence[Fit], improvements: Sequence[Improvement]) -> None:

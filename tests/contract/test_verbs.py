@@ -1,6 +1,7 @@
 """Every verb on every model."""
 
 import inspect
+import json
 from itertools import combinations
 from pathlib import Path
 
@@ -10,8 +11,10 @@ import pytest
 import xarray as xr
 
 import mortlib as ml
+from mortlib.io.saved import FORMAT
 from mortlib.storable import KINDS
 from tests.contract.own_drift import OwnDrift
+from tests.contract.write_saved import SAVED, measures
 
 HINGE = ml.Model("hinge", [1, lambda x: (70 - x).clip(0)], cohort=True, cohort_constraints=2)
 
@@ -142,3 +145,18 @@ def test_a_results_workbook_has_its_summary_and_effects(usa, tmp_path):
     ml.export(fit.forecast(2, 10, seed=1), tmp_path / "future.xlsx", "age-by-year")
     assumptions = pd.read_excel(tmp_path / "future.xlsx", sheet_name="assumptions", index_col=0)
     assert assumptions.loc["model", "value"] == "apc"
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.glob("*/*.nc")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+)
+def test_a_file_of_each_format_opens_whole(path):
+    recorded = json.loads((path.parent / "recorded.json").read_bytes())[path.stem]
+    assert measures(ml.restore(path)) == pytest.approx(recorded, rel=1e-6)
+
+
+def test_there_are_files_of_each_format():
+    assert {path.parent.name for path in SAVED.glob("*/*.nc")} == {
+        f"format-{version}" for version in range(1, FORMAT + 1)
+    }
