@@ -1,4 +1,4 @@
-"""What a release promises, as JSON: ``python -m tests.released.surface > tests/released/NAME.json``."""
+"""What a release promises, as JSON: ``python -m tests.released.surface``."""
 
 import ast
 import inspect
