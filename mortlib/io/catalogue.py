@@ -52,6 +52,11 @@ DATASETS = {
     "japan": _country("Japan", "JAP", "from 1947"),
     "belgium": _country("Belgium", "BEL", "from 1841, without 1914-1918"),
     "iceland": _country("Iceland", "ICE", "from 1838"),
+    "canada": _country("Canada", "CAN", "from 1921"),
+    "italy": _country("Italy", "ITA", "from 1872"),
+    "netherlands": _country("Netherlands", "NET", "from 1850"),
+    "spain": _country("Spain", "SPA", "from 1908"),
+    "sweden": _country("Sweden", "SWE", "from 1751"),
     "usa-causes": Dataset(
         Source("United States by cause", hcd.MAKER, hcd.TERMS, shareable=False),
         "103 causes, five-year ages, 1979-2018",
