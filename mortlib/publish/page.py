@@ -23,6 +23,7 @@ from IPython.display import display
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mortlib.checks import require_choice
 from mortlib.data.mortality import Mortality, fit_range
 from mortlib.data.smoking_history import SmokingHistory
 from mortlib.data.source import Source
@@ -39,7 +40,17 @@ from mortlib.plots.canvas import Values
 from mortlib.plots.style import mark, use_style
 from mortlib.publish import figure_data
 from mortlib.publish.explorer import Explorer
-from mortlib.publish.scores import DIFFERS, LACKS_DATA, REPRODUCED, Score, number, within
+from mortlib.publish.scores import (
+    DIFFERS,
+    LACKS_DATA,
+    REPRODUCED,
+    SLIP,
+    UNCOUNTED,
+    WHY_UNCOUNTED,
+    Score,
+    number,
+    within,
+)
 
 
 def literal(label: object) -> str:
@@ -196,20 +207,31 @@ class Page:
         *,
         digits: int = 2,
         relative: bool = False,
+        printed: float | None = None,
         reason: str = "",
         paper: str = "",
+        headline: str = "",
+        slip: bool = False,
+        uncounted: str = "",
     ) -> None:
-        """Add a row for a printed number. ``reason`` is shown if ours is out of tolerance."""
-        shown = f"±{tolerance * 100:g}%" if relative else f"±{tolerance:g}"
+        """Add a row for a printed number. The last five options are those of `claim`.
+
+        If ``theirs`` was adjusted, as by recentring, give the ``printed`` value too. A row that a
+        result of zero would pass is never counted as reproduced.
+        """
+        shown = number(theirs, digits)
         self.claim(
             where,
             what,
-            number(theirs, digits),
+            shown if printed is None else f"{shown} (printed {number(printed, digits)})",
             number(ours, digits),
             within(theirs, ours, tolerance, relative),
-            tolerance=shown,
+            tolerance=f"±{tolerance * 100:g}%" if relative else f"±{tolerance:g}",
             reason=reason,
             paper=paper,
+            headline=headline,
+            slip=slip,
+            uncounted=uncounted or "weak" * bool(within(theirs, 0, tolerance, relative)),
         )
 
     def claim(
@@ -223,18 +245,46 @@ class Page:
         tolerance: str = "as stated",
         reason: str = "",
         paper: str = "",
+        headline: str = "",
+        slip: bool = False,
+        uncounted: str = "",
     ) -> None:
-        """Add a row for a claim in words; ``holds`` is computed, and ``tolerance`` says how."""
-        verdict, reason = (REPRODUCED, "") if holds else (DIFFERS, reason)
-        self._scores.append(
-            Score(paper or self.paper, where, what, theirs, ours, tolerance, verdict, reason)
-        )
+        """Add a row for a claim in words; ``holds`` is computed, and ``tolerance`` says how.
 
-    def lacks(self, where: str, what: str, theirs: str, reason: str, paper: str = "") -> None:
+        Parameters
+        ----------
+        reason
+            Shown if it does not hold.
+        paper
+            The bibliography key, if not the page's.
+        headline
+            One of the paper's four to six main findings, as a short sentence. The rows that
+            share it, in any chapter, decide its verdict at the top of the scorecard.
+        slip
+            If it does not hold, that is the paper's own slip, which ``reason`` must show from
+            the paper itself.
+        uncounted
+            Why agreement is no reproduction: an ``"identity"``, too ``"weak"`` a test, or a
+            ``"repeat"`` of another row. A failure still counts.
+        """
+        if uncounted:
+            require_choice("uncounted", uncounted, list(WHY_UNCOUNTED))
+        if holds:
+            verdict, reason = (
+                UNCOUNTED if uncounted else REPRODUCED,
+                WHY_UNCOUNTED.get(uncounted, ""),
+            )
+        else:
+            verdict = SLIP if slip else DIFFERS
+        facts = where, what, theirs, ours, tolerance, verdict, reason, headline
+        self._scores.append(Score(paper or self.paper, *facts))
+
+    def lacks(
+        self, where: str, what: str, theirs: str, reason: str, paper: str = "", headline: str = ""
+    ) -> None:
         """Add a row for a result that our data cannot check."""
-        self._scores.append(
-            Score(paper or self.paper, where, what, theirs, "–", "–", LACKS_DATA, reason)
-        )
+        facts = where, what, theirs, "–", "–", LACKS_DATA, reason, headline
+        self._scores.append(Score(paper or self.paper, *facts))
 
     def scorecard(self) -> None:
         """Show the rows added since the last call, and pass them to the book's scorecard."""
@@ -243,11 +293,12 @@ class Page:
             self.say("This run uses simulated data, so nothing is compared with the paper.")
             return
         rows = [asdict(score) for score in scores]
-        frame = pd.DataFrame(rows).drop(columns="paper").rename(columns=str.capitalize)
-        counts = frame["Verdict"].value_counts()
-        tally = "; ".join(
-            f"{verdict}: {counts.get(verdict, 0)}" for verdict in (REPRODUCED, DIFFERS, LACKS_DATA)
+        frame = (
+            pd.DataFrame(rows).drop(columns=["paper", "headline"]).rename(columns=str.capitalize)
         )
+        counts = frame["Verdict"].value_counts()
+        verdicts = dict.fromkeys([REPRODUCED, DIFFERS, LACKS_DATA, *sorted(counts.index)])
+        tally = "; ".join(f"{verdict}: {counts.get(verdict, 0)}" for verdict in verdicts)
         summary = f"{len(rows)} checks ({tally})"
         unfolded = " open" if len(rows) <= 15 else ""
         html = (

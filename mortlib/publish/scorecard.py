@@ -8,11 +8,22 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, fields
 from html import escape
+from urllib.parse import urlencode
 
 from nbformat import NotebookNode
 
 from mortlib.publish.book import notebook_title, recorded
-from mortlib.publish.scores import DIFFERS, LACKS_DATA, PAPERS, REPRODUCED, Score
+from mortlib.publish.scores import (
+    DIFFERS,
+    LACKS_DATA,
+    PAPERS,
+    PARTLY,
+    REPRODUCED,
+    SLIP,
+    UNCOUNTED,
+    Score,
+    overall,
+)
 from mortlib.publish.web_tables import cells, plain, scrolling_table
 
 # Each verdict's class in the stylesheet, and its short label.
@@ -20,7 +31,10 @@ _VERDICTS = {
     REPRODUCED: ("reproduced", "Reproduced"),
     DIFFERS: ("differs", "Differs"),
     LACKS_DATA: ("lacks", "Needs data"),
+    SLIP: ("slip", "Paper's slip"),
+    UNCOUNTED: ("uncounted", "Not counted"),
 }
+_OVERALL = {**_VERDICTS, PARTLY: ("partly", "Partly")}
 _FEW = 12
 
 
@@ -35,23 +49,42 @@ class Scorecard:
             for rows in recorded(notebook, "scores")
             for row in rows
         ]
+        self.findings: dict[tuple[str, str], list[Score]] = {}
+        for _, score in self.rows:
+            if score.headline:
+                self.findings.setdefault((score.paper, score.headline), []).append(score)
+
+    def headlines(self) -> str:
+        """The verdicts on the papers' main findings, in a sentence."""
+        counts = Counter(map(overall, self.findings.values()))
+        others = {DIFFERS: "do not reproduce", LACKS_DATA: "lack the data for"}
+        rest = "".join(f" We {words} {counts[v]}." for v, words in others.items() if counts[v])
+        return (
+            f"Of the papers' {len(self.findings)} headline findings, we reproduce "
+            f"{counts[REPRODUCED]} in full and {counts[PARTLY]} in part.{rest}"
+        )
 
     def summary(self) -> str:
-        """The totals, in a sentence."""
+        """The totals of the rows, in words."""
         counts = Counter(score.verdict for _, score in self.rows)
+        rest = (
+            f" Another {counts[SLIP]} are the papers' own slips, and {counts[UNCOUNTED]} agree but "
+            "prove too little to count."
+        )
         return (
             f"Of {len(self.rows):,} figures and claims, {counts[REPRODUCED]:,} are reproduced, "
             f"{counts[DIFFERS]:,} differ, and {counts[LACKS_DATA]:,} need data that we lack."
-        )
+        ) + rest * bool(counts[SLIP] + counts[UNCOUNTED])
 
     def markdown(self) -> str:
-        """The totals, a filter, then a section a paper with a folded table a chapter."""
+        """The main findings, the totals, a filter, then a folded table for each chapter."""
         papers = {
             paper: rows
             for paper in PAPERS
             if (rows := [(page, score) for page, score in self.rows if score.paper == paper])
         }
-        parts = [self.summary(), _totals(papers), "## Every row", _FILTER]
+        parts = ["## Headline findings", self.headlines(), self._findings()] * bool(self.findings)
+        parts += ["## Totals", self.summary(), _totals(papers), "## Every row", _FILTER]
         for paper, rows in papers.items():
             parts.append(f"### {PAPERS[paper]}")
             for page in dict.fromkeys(page for page, _ in rows):
@@ -65,6 +98,21 @@ class Scorecard:
         writer.writerow(["chapter", *(field.name for field in fields(Score))])
         writer.writerows([page.rpartition("/")[2], *astuple(score)] for page, score in self.rows)
         return text.getvalue()
+
+    def _findings(self) -> str:
+        """Each paper's findings, with their verdicts and links to their rows."""
+        parts = []
+        for paper, title in PAPERS.items():
+            items = "".join(
+                f"<li>{_badge(overall(scores))}<span>{escape(finding)} "
+                f'<a href="?{urlencode({"finding": finding})}#every-row">'
+                f"{len(scores)}&nbsp;row{'s' * (len(scores) > 1)}</a></span></li>"
+                for (own, finding), scores in self.findings.items()
+                if own == paper
+            )
+            if items:
+                parts.append(f'**{title}**\n\n<ul class="mortlib-findings">{items}</ul>')
+        return "\n\n".join(parts)
 
     def _chapter(self, page: str, scores: Sequence[Score]) -> str:
         return (
@@ -116,12 +164,16 @@ def _rows(scores: Sequence[Score]) -> str:
 
 def _row(score: Score) -> str:
     """One ``tbody`` a row, so that its reason can run the table's width beneath it."""
-    name, label = _VERDICTS[score.verdict]
+    name = _VERDICTS[score.verdict][0]
     facts = cells("td", [score.where, score.what, score.theirs, score.ours, score.tolerance])
-    verdict = f'<td><span class="mortlib-verdict {name}">{label}</span></td>'
+    verdict = f"<td>{_badge(score.verdict)}</td>"
     reason = f'<tr class="reason"><td></td><td colspan="5">{plain(score.reason)}</td></tr>'
     lines = f"<tr>{facts}{verdict}</tr>{reason if score.reason else ''}"
-    return f'<tbody data-verdict="{name}">{lines}</tbody>'
+    return f'<tbody data-verdict="{name}" data-finding="{escape(score.headline)}">{lines}</tbody>'
+
+
+def _badge(verdict: str) -> str:
+    return '<span class="mortlib-verdict {}">{}</span>'.format(*_OVERALL[verdict])
 
 
 def _bar(scores: Sequence[Score]) -> str:
