@@ -32,12 +32,14 @@ sphinx:
       - sphinx_design
       - sphinx_external_toc
       - mortlib.publish.citations
+      - mortlib.publish.search
       - sphinxcontrib.bibtex
       - sphinxcontrib.katex
     language: en
     numfig: false # chapters number their own figures
     html_static_path: [book/_static]
     html_css_files: [mortlib.css]
+    html_js_files: [phones.js]
     html_favicon: book/_static/icon.svg
     html_copy_source: false # each page links its notebook
     html_show_copyright: false

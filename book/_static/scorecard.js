@@ -1,27 +1,48 @@
-// Filters the scorecard's rows by words and by verdict, and opens the chapters that match.
+// Filters the scorecard's rows by words and by verdict, and keeps the filter in the address.
 const form = document.querySelector(".mortlib-filter");
 const [search, verdict, count] = ["input", "select", "output"].map((s) => form.querySelector(s));
+const PLACE = /(\b(?:fig|tab|slide|sec|eq|appendix)[a-z]*\.?|§+) ?((?:[a-z]\.)?\d[\d.]*(?:(?: ?[-–,] ?| and | to )\d[\d.]*)*)/g;
+const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+const words = (text) => text.match(/[\p{L}\d]+(?:\.\d+)*/gu) ?? [];
+
+// "Figures 2-4" gives fig 2, fig 3 and fig 4.
+function places(text) {
+  return [...text.matchAll(PLACE)].flatMap(([, kind, numbers]) =>
+    numbers.split(/ ?, ?| and /).flatMap((part) => {
+      const [first, last] = part.replace(/\.$/, "").split(/ ?[-–] ?| to /);
+      const length = Math.min(last - first + 1, 200);
+      const each = /^\d+$/.test(first + last) ? Array.from({ length }, (_, k) => +first + k) : [first, last];
+      return each.filter(Boolean).map((number) => `${kind[0] === "§" ? "se" : kind.slice(0, 2)} ${number}`);
+    }),
+  );
+}
+
 const chapters = [...document.querySelectorAll(".mortlib-chapter-scores")].map((box) => {
   const paper = box.closest("section").querySelector("h3").textContent;
   const context = `${paper} ${box.querySelector(".title").textContent}`;
   const rows = [...box.querySelectorAll("tbody")].map((row) => {
-    const cells = [...row.querySelectorAll("td")].map((cell) => cell.textContent);
-    return { row, text: [context, ...cells].join(" ").toLowerCase() };
+    const cells = [...row.querySelectorAll("td")].map((cell) => fold(cell.textContent));
+    const all = words([fold(context), fold(row.dataset.finding), ...cells].join(" "));
+    return { row, words: all, places: places(cells[0]) };
   });
   return { box, rows };
 });
 
-function filter() {
-  const phrases = search.value.toLowerCase().split(",").map((s) => s.trim()).filter(Boolean);
-  const active = phrases.length > 0 || verdict.value !== "";
+function show() {
+  const asked = new URLSearchParams(location.search);
+  const [typed, chosen, finding] = ["q", "verdict", "finding"].map((name) => asked.get(name) ?? "");
+  [search.value, verdict.value] = [typed, chosen];
+  const [wantedPlaces, wantedWords] = [places(fold(typed)), words(fold(typed).replace(PLACE, " "))];
+  const at = (place, wanted) => place === wanted || place.startsWith(`${wanted}.`);
+  const matches = (each) =>
+    (!chosen || each.row.dataset.verdict === chosen) &&
+    (!finding || each.row.dataset.finding === finding) &&
+    wantedWords.every((wanted) => each.words.some((word) => word.startsWith(wanted))) &&
+    (!wantedPlaces.length || wantedPlaces.some((wanted) => each.places.some((place) => at(place, wanted))));
+  const active = Boolean(typed.trim() || chosen || finding);
   let total = 0;
   for (const { box, rows } of chapters) {
-    let shown = 0;
-    for (const { row, text } of rows) {
-      const wanted = !verdict.value || row.dataset.verdict === verdict.value;
-      row.hidden = !(wanted && phrases.every((phrase) => text.includes(phrase)));
-      if (!row.hidden) shown += 1;
-    }
+    const shown = rows.filter((each) => !(each.row.hidden = !matches(each))).length;
     box.hidden = shown === 0;
     box.open = active;
     box.querySelector(".count").textContent = `${active ? `${shown} of ` : ""}${rows.length} rows`;
@@ -30,9 +51,18 @@ function filter() {
   for (const section of new Set(chapters.map(({ box }) => box.closest("section")))) {
     section.hidden = !section.querySelector(".mortlib-chapter-scores:not([hidden])");
   }
-  count.textContent = active ? `${total} shown` : "";
+  count.textContent = active ? `${total} shown${finding ? `, on “${finding}”` : ""}` : "";
 }
 
-form.addEventListener("input", filter);
+form.addEventListener("input", () => {
+  const address = new URL(location);
+  const pairs = Object.entries({ q: search.value, verdict: verdict.value });
+  address.search = new URLSearchParams(pairs.filter(([, value]) => value));
+  history.replaceState(null, "", address);
+  show();
+});
 form.addEventListener("submit", (event) => event.preventDefault());
+addEventListener("popstate", show);
+addEventListener("pageshow", show);
 addEventListener("beforeprint", () => chapters.forEach(({ box }) => (box.open = true)));
+show();

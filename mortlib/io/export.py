@@ -117,8 +117,7 @@ def write_table(
         draft = Path(folder) / path.name
         if path.suffix.lower() == ".csv":
             # The byte-order mark is how Excel recognises UTF-8.
-            quoted = _flat(frame).map(_as_text).rename(columns=_as_text)
-            quoted.to_csv(draft, index=False, encoding="utf-8-sig")
+            without_formulas(_flat(frame)).to_csv(draft, index=False, encoding="utf-8-sig")
         else:
             _write_workbook({"Sheet1": frame, **(sheets or {})}, draft)
         os.replace(draft, path)
@@ -143,6 +142,11 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     if frame.columns.nlevels > 1:
         frame = frame.set_axis([" ".join(map(str, names)).strip() for names in frame], axis=1)
     return frame
+
+
+def without_formulas(frame: pd.DataFrame) -> pd.DataFrame:
+    """With a quotation mark before any text that a spreadsheet would run."""
+    return frame.map(_as_text).rename(columns=_as_text)
 
 
 def _as_text(cell: object) -> object:

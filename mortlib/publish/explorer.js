@@ -114,20 +114,22 @@
       this.key.replaceChildren(...(high > low ? [label(low), bar, label(high)] : []));
     }
 
-    listen(point, step) {
+    listen(point, step, pin) {
       const follow = (event) => {
         const box = this.plot.getBoundingClientRect();
         const at = (share, [low, high]) => Math.round(low + share * (high - low));
         const [across, up] = [event.clientX - box.left, box.bottom - event.clientY];
         point(at(across / box.width, this.x), at(up / box.height, this.y));
       };
-      this.plot.addEventListener("pointermove", follow);
-      this.plot.addEventListener("pointerdown", follow);
+      this.plot.addEventListener("pointermove", (event) => pin.held || follow(event));
+      this.plot.addEventListener("click", (event) => pin.toggle(() => follow(event)));
       this.plot.addEventListener("keydown", (event) => {
+        if (event.key === "Enter" || (event.key === "Escape" && pin.held)) pin.toggle(() => {});
         if (!MOVES[event.key] || event.altKey || event.metaKey) return;
         event.preventDefault();
         event.stopPropagation(); // the book turns its pages with the same keys
         step(...MOVES[event.key].map((move) => move * (event.shiftKey ? 5 : 1)));
+        if (pin.held) pin.remember("replaceState");
       });
     }
   }
@@ -182,7 +184,7 @@
       const values = name === "view" ? Object.keys(ways) : content.fits.map((fit) => fit[name]);
       const text = name === "model" ? String : capital;
       const options = [...new Set(values)].map((value) => make("option", { value }, text(value)));
-      menus[name] = make("select", { name }, ...options);
+      menus[name] = make("select", { name, autocomplete: "off" }, ...options);
       form.append(make("label", {}, label, menus[name]));
     }
     const surface = new Panel("surface", "Year", "Age (years)");
@@ -191,16 +193,54 @@
     const byBirth = new Panel("cohort-stripes", "Year of birth");
     const warning = make("div", { class: "warning", role: "status" });
     const nodes = [surface, cohort, byYear, byBirth].map((panel) => panel.node);
-    const help = "Point at a panel, or tab to it and use the arrow keys. Grey has no estimate.";
+    const ranking = make("div", { "data-panel": "ranking" });
+    const release = make("button", { type: "button" });
+    const help =
+      "Point at a panel, or tab to it and use the arrow keys. A click, or Enter, pins a cohort. " +
+      "Grey has no estimate.";
     root.querySelector(".fallback").replaceWith(
       form,
       warning,
       make("div", { class: "panels" }, ...nodes),
+      release,
+      ranking,
       make("div", { class: "note" }, `${help} ${content.note}`),
     );
 
     let [age, year] = [ages[ages.length >> 1], years[years.length >> 1]];
     let fit, stripes, logs, shown;
+
+    // The address holds the whole view. In Jupyter the address is not ours to change.
+    const inBook = Boolean(root.closest("article, main")) && !root.closest(".jp-Notebook, .jp-OutputArea");
+    const pin = {
+      held: false,
+      toggle(move) {
+        const before = [age, year].join();
+        move();
+        pin.held = !pin.held || before !== [age, year].join();
+        read();
+        pin.remember("pushState");
+      },
+      remember(how) {
+        if (!inBook) return;
+        const address = new URL(location);
+        const choices = Object.entries(menus).map(([name, menu]) => [name, menu.value]);
+        address.search = new URLSearchParams([...choices, ...(pin.held ? [["born", year - age], ["year", year]] : [])]);
+        history[how](null, "", address);
+      },
+    };
+
+    function followAddress() {
+      const asked = new URLSearchParams(location.search);
+      for (const [name, menu] of Object.entries(menus)) {
+        menu.selectedIndex = Math.max(0, [...menu.options].findIndex((o) => o.value === asked.get(name)));
+      }
+      pin.held = /^\d+$/.test(asked.get("born"));
+      if (pin.held) year = Math.round(Number(asked.get("year"))) || year;
+      draw();
+      if (pin.held) goToCohort(Number(asked.get("born")));
+    }
+
     const chosen = (...names) => (entry) => names.every((name) => entry[name] === menus[name].value);
 
     function logRate(i, j) {
@@ -249,6 +289,45 @@
       panel.paint([range(...bounds).map((at) => valueAt(run, at))], colours);
     }
 
+    // Every cause's cohort effect for one year of birth, with its place under each model.
+    function drawRanking(born) {
+      const ofSex = content.fits.filter(chosen("sex")).filter((one) => one.cohort);
+      const causes = [...new Set(ofSex.map((one) => one.cause))].filter((name) => name !== "all causes");
+      const models = [...new Set(ofSex.map((one) => one.model))];
+      ranking.hidden = causes.length < 2;
+      if (ranking.hidden) return;
+      const ranked = Object.fromEntries(
+        models.map((model) => {
+          const own = ofSex.filter((one) => one.model === model && one.converged && causes.includes(one.cause));
+          const pairs = own.map((one) => [one.cause, valueAt(one.cohort, born)]);
+          return [model, pairs.filter(([, value]) => Number.isFinite(value)).sort((a, b) => b[1] - a[1])];
+        }),
+      );
+      const lead = models.includes(menus.model.value) ? menus.model.value : models[0];
+      const reach = Math.max(0.05, ...ranked[lead].map(([, value]) => Math.abs(value)));
+      const rows = causes.map((cause) => [cause, NaN]).filter(([c]) => !ranked[lead].some(([own]) => own === c));
+      const body = [...ranked[lead], ...rows].map(([cause, value]) => {
+        const size = (50 * Math.abs(value || 0)) / reach;
+        const ink = shade(content.ramps.diverging, value > 0 ? 0.15 : 0.85);
+        const style = `width:${size}%;margin-left:${value < 0 ? 50 - size : 50}%;background:${ink}`;
+        const place = (model) => ranked[model].findIndex(([own]) => own === cause) + 1 || "–";
+        return make(
+          "tr",
+          cause === menus.cause.value ? { "aria-current": true } : {},
+          make("th", {}, make("button", { type: "button", value: cause }, capital(cause))),
+          make("td", { class: "bar" }, make("span", { style })),
+          make("td", {}, Number.isFinite(value) ? percent(Math.expm1(value), 0) : "–"),
+          ...models.map((model) => make("td", model === lead ? { class: "lead" } : {}, place(model))),
+        );
+      });
+      const head = [make("th", {}, "Cause"), make("th", { colspan: 2 }, "Against trend"), ...models.map((m) => make("th", {}, m))];
+      ranking.replaceChildren(
+        make("div", { class: "heading" }, `Which cause? ${capital(menus.sex.value)} born in ${born}`),
+        make("div", {}, `Cohort effects under ${lead}, worst first, and each cause's place under every model.`),
+        make("table", {}, make("thead", {}, make("tr", {}, ...head)), make("tbody", {}, ...body)),
+      );
+    }
+
     function read() {
       const [i, j, born] = [age - ages[0], year - years[0], year - age];
       const more = Number.isFinite(shown[i][j]) ? ways[menus.view.value].words(shown[i][j]) : "";
@@ -268,6 +347,9 @@
       byYear.output.textContent = `In ${year}: ${or(valueAt(stripes?.period, year), departure)}.`;
       byBirth.output.textContent =
         `Born in ${born}: ${or(valueAt(stripes?.cohort, born), departure)}.`;
+
+      release.textContent = pin.held ? `Pinned: born in ${born}. Release` : `Pin those born in ${born}`;
+      drawRanking(born);
 
       const diagonal = surface.x.map((x) => [x, x - born]);
       surface.cursor.replaceChildren(
@@ -308,13 +390,25 @@
       goTo(then, then - born);
     }
 
-    surface.listen(goTo, (up, right) => goTo(year + right, age + up));
-    byYear.listen((at) => goTo(at, age), (up, right) => goTo(year + up + right, age));
+    surface.listen(goTo, (up, right) => goTo(year + right, age + up), pin);
+    byYear.listen((at) => goTo(at, age), (up, right) => goTo(year + up + right, age), pin);
     for (const panel of [cohort, byBirth]) {
-      panel.listen(goToCohort, (up, right) => goToCohort(year - age + up + right));
+      panel.listen(goToCohort, (up, right) => goToCohort(year - age + up + right), pin);
     }
-    form.addEventListener("change", draw);
-    draw();
+    const choose = () => {
+      draw();
+      pin.remember("pushState");
+    };
+    form.addEventListener("change", choose);
+    release.addEventListener("click", () => pin.toggle(() => {}));
+    ranking.addEventListener("click", ({ target }) => {
+      if (!target.matches("button")) return;
+      menus.cause.value = target.value;
+      choose();
+      ranking.querySelector("[aria-current] button").focus();
+    });
+    if (inBook) ["popstate", "pageshow"].forEach((name) => addEventListener(name, followAddress));
+    (inBook ? followAddress : draw)();
   }
 
   for (const root of document.querySelectorAll(".mortlib-explorer")) {

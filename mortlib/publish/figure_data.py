@@ -1,18 +1,21 @@
 """A drawn figure as a small picture, and as a table of the numbers in it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from io import BytesIO
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection, PolyCollection, QuadMesh
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from PIL import Image
 
+from mortlib.labels import GROUP_DIMS
 from mortlib.plots.canvas import Values, labelled, recorded
 
+_OWN = ["panel", "name", "value"]
 COLUMNS = ["panel", "series", "x_axis", "x", "y_axis", "y", "value"]
 
 
@@ -25,27 +28,58 @@ def picture(figure: Figure) -> bytes:
     return small.getvalue()
 
 
-def table(figure: Figure, data: Mapping[str, Values]) -> pd.DataFrame:
-    """The labelled arrays that a figure was given, a row for each value."""
-    given = [
-        (ax.get_title("left") or ax.get_title() or f"panel {index}", name, values)
+def given(figure: Figure, data: Mapping[str, Values]) -> list[tuple[str, str, xr.DataArray]]:
+    """Each labelled array that a figure was drawn from, with its panel and its name."""
+    drawn = [
+        (_panel(ax, index), name, values)
         for index, ax in enumerate(figure.axes, 1)
         for name, values in recorded(ax)
     ]
-    given += [("", name, labelled(values)) for name, values in data.items()]
-    if not given:
-        return numbers(figure)
-    frames = [
-        (values if values.ndim else values.expand_dims("row"))
-        .reset_coords(drop=True)
-        .to_dataframe("value")
-        .reset_index()
-        .assign(panel=panel, figure_series=name.strip("_ "))
-        for panel, name, values in given
-    ]
-    rows = pd.concat(frames, ignore_index=True).rename(columns={"figure_series": "drawn"})
-    labels = [name for name in rows if name not in ("panel", "drawn", "value")]
-    return rows[["panel", "drawn", *labels, "value"]]
+    return drawn + [("", name, labelled(values)) for name, values in data.items()]
+
+
+def table(arrays: Sequence[tuple[str, str, xr.DataArray]]) -> pd.DataFrame:
+    """A row for each value, with its panel, its name, and a column for each dimension."""
+    frames = []
+    for panel, name, values in arrays:
+        fixed = {
+            d: values[d].item() for d in GROUP_DIMS if d in values.coords and not values[d].ndim
+        }
+        cells = values.reset_coords(drop=True).rename(
+            {d: f"{d} label" for d in _OWN if d in values.dims}
+        )
+        frame = (
+            cells.to_dataframe("value") if cells.ndim else pd.DataFrame({"value": [cells.item()]})
+        )
+        frame = frame.reset_index(drop=not cells.ndim).dropna(subset="value")
+        frames.append(frame.assign(**fixed, panel=panel, name=name.strip("_ ")))
+    rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=_OWN)
+    return rows[["panel", "name", *(column for column in rows if column not in _OWN), "value"]]
+
+
+def left_out(points: pd.DataFrame, arrays: Sequence[tuple[str, str, xr.DataArray]]) -> list[str]:
+    """The drawn series whose values are in none of the arrays. Straight guides have none."""
+    known = np.concatenate([[0], *(pd.to_numeric(v.values.ravel(), "coerce") for *_, v in arrays)])
+    known = np.unique(known[np.isfinite(known)])
+
+    def held(values: np.ndarray) -> bool:
+        at = np.searchsorted(known, values).clip(1, len(known) - 1)
+        gaps = np.minimum(abs(known[at] - values), abs(known[at - 1] - values))
+        return bool((gaps <= 1e-6 * abs(values) + 1e-12).all())
+
+    missing = []
+    for (panel, series), own in points.groupby(["panel", "series"], sort=False):
+        x, y, value = (pd.to_numeric(own[c], "coerce").to_numpy(float) for c in ("x", "y", "value"))
+        axes = [value] if np.isfinite(value).any() else [x, y]
+        axes = [each[np.isfinite(each)] for each in axes if np.isfinite(each).any()]
+        straight = all(np.allclose(np.diff(each, 2), 0) for each in axes)
+        if not straight and not any(map(held, axes)):
+            missing.append(f"{panel} | {series}")
+    return missing
+
+
+def _panel(ax: Axes, index: int) -> str:
+    return " ".join((ax.get_title("left") or ax.get_title() or f"panel {index}").split())
 
 
 def numbers(figure: Figure) -> pd.DataFrame:
@@ -62,16 +96,16 @@ def numbers(figure: Figure) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=COLUMNS)
 
 
-def fingerprint(figure: Figure) -> list[str]:
+def fingerprint(points: pd.DataFrame) -> list[str]:
     """A line for each drawn series, from which a regression test can tell if its numbers moved.
 
     After the panel, series and coordinate come the count, the mean, the standard deviation and a
     weighted sum that depends on the order. They do not give the data away, whatever its terms.
     """
     lines = []
-    for (panel, series), points in numbers(figure).groupby(["panel", "series"], sort=False):
+    for (panel, series), own in points.groupby(["panel", "series"], sort=False):
         for name in ("x", "y", "value"):
-            values = pd.to_numeric(points[name], errors="coerce").to_numpy(float)
+            values = pd.to_numeric(own[name], errors="coerce").to_numpy(float)
             if len(values := values[np.isfinite(values)]):
                 wave = np.cos(np.arange(len(values)) ** 2) / np.sqrt(len(values))
                 moments = (values.mean(), values.std(), (values - values.mean()) @ wave)

@@ -30,6 +30,7 @@ from mortlib.data.source import Source
 from mortlib.io.catalogue import use_sample
 from mortlib.io.datasets import open_dataset
 from mortlib.io.downloads import fetch
+from mortlib.io.export import without_formulas
 from mortlib.io.sample.records import write_records
 from mortlib.io.smoking import pairing_note, smoking
 from mortlib.labels import span
@@ -52,6 +53,10 @@ from mortlib.publish.scores import (
     within,
 )
 
+# Estimates that describe a model, and from which no count or rate can be had.
+_EFFECTS = {"cohort effect", "common cohort effect", "period effect", "loading"}
+_EFFECTS |= {"average", "period", "cohort"}  # those of the improvement model
+
 
 def literal(label: object) -> str:
     """A user's label, made safe to put in Markdown prose."""
@@ -66,6 +71,7 @@ class Page:
     def __init__(self, paper: str = "") -> None:
         self.paper = paper
         self._sources: list[Source] = []
+        self._used: list[Source] = []
         self._scores: list[Score] = []
         self._figures = self._tables = 0
         use_style()
@@ -89,6 +95,7 @@ class Page:
         ``labels`` are passed to ``select``. With ``credit=False``, call `credit` yourself later.
         """
         whole = open_dataset(dataset)
+        self._used.append(whole.source)
         asked = {dim: bounds for dim, bounds in (("age", ages), ("year", years)) if bounds}
         ranges = {f"{dim}s": fit_range(whole, dim, bounds) for dim, bounds in asked.items()}
         data = whole.select(**ranges, **labels)  # type: ignore[arg-type]
@@ -135,6 +142,7 @@ class Page:
         if source in self._sources:
             return
         self._sources.append(source)
+        self._used.append(source)
         heading = "Simulated data" if source.simulated else "Data"
         text = f"{heading}: {source.name}, from {source.maker}."
         html = f'<p class="mortlib-source {source.kind}">{escape(text)}</p>'
@@ -152,12 +160,14 @@ class Page:
         simulated: bool = False,
         *,
         data: Mapping[str, Values] | None = None,
+        fitted: bool = False,
     ) -> None:
         """Show a figure. ``caption`` (plain text) says what is drawn, ``alt`` what it looks like.
 
         ``simulated`` marks a figure of planted data on a page that otherwise shows real data.
         Readers can download the numbers that ``ml.plots`` drew; ``data`` adds, by name, the
-        labelled arrays behind anything drawn with Matplotlib itself.
+        labelled arrays behind anything drawn with Matplotlib itself. Where a source's terms forbid
+        passing it on, only fitted effects are offered: say ``fitted`` if that is all there is.
         """
         figure = cast(Figure, figure.figure)
         self._figures += 1
@@ -165,17 +175,27 @@ class Page:
             caption += " Simulated data."
             mark(figure, "simulated")
         png = b64encode(figure_data.picture(figure)).decode()
-        folder = os.environ.get("MORTLIB_FIGURE_DATA")
-        if folder and all(source.shareable for source in self._sources):
+        arrays, points = figure_data.given(figure, data or {}), figure_data.numbers(figure)
+        no_csv = self._why_no_csv(arrays, fitted)
+        if (folder := os.environ.get("MORTLIB_FIGURE_DATA")) and not no_csv:
             Path(folder).mkdir(parents=True, exist_ok=True)
-            target = Path(folder) / f"figure-{self._figures}.csv"
-            figure_data.table(figure, data or {}).to_csv(target, index=False, float_format="%.6g")
-        drawn = figure_data.fingerprint(figure)
+            rows = figure_data.table(arrays)
+            if simulated or self._simulated:
+                rows["kind"] = "simulated"
+            rows = without_formulas(rows)
+            rows.to_csv(
+                Path(folder, f"figure-{self._figures}.csv"), index=False, float_format="%.6g"
+            )
+        drawn = figure_data.fingerprint(points)
         if log := os.environ.get("MORTLIB_FINGERPRINTS"):  # For the regression tests.
             with open(log, "a", encoding="utf-8") as file:
                 print(json.dumps(drawn), file=file)
         plt.close(figure)
         about = {"number": self._figures, "caption": caption, "alt": alt, "numbers": drawn}
+        left_out = [] if no_csv else figure_data.left_out(points, arrays)
+        about |= {
+            key: note for key, note in {"no_csv": no_csv, "left_out": left_out}.items() if note
+        }
         _show({"image/png": png}, f"Figure {self._figures}. {caption}", figure=about)
 
     def table(self, frame: pd.DataFrame, caption: str, digits: int | Mapping[Any, int] = 2) -> None:
@@ -306,6 +326,14 @@ class Page:
             f"{_html(frame, '', 2)}</details>"
         )
         _show({"text/html": html}, summary, scores=rows)
+
+    def _why_no_csv(self, arrays: Sequence[tuple], fitted: bool) -> str:
+        if not arrays:
+            return "it is a diagram, drawn from no table."
+        closed = [source.name for source in self._used if not source.shareable]
+        if not closed or fitted or all(values.name in _EFFECTS for *_, values in arrays):
+            return ""
+        return f"the terms of {closed[0]} let us pass on only fitted effects."
 
     @property
     def _simulated(self) -> bool:

@@ -134,8 +134,8 @@ def chapter_box(scores: Sequence[Score]) -> str:
 
 
 _FILTER = (
-    '<form class="mortlib-filter" role="search">'
-    '<input type="search" aria-label="Filter the rows" placeholder="Filter: lung cancer, table 4">'
+    '<form class="mortlib-filter" role="search" autocomplete="off">'
+    '<input type="search" aria-label="Filter the rows" placeholder="Try: Villegas table 4 lung">'
     '<select aria-label="Verdict"><option value="">Every verdict</option>'
     + "".join(f'<option value="{name}">{label}</option>' for name, label in _VERDICTS.values())
     + '</select><output aria-live="polite"></output>'

@@ -16,6 +16,7 @@ import nbformat
 from nbformat import NotebookNode
 
 from mortlib.publish.book import tags
+from mortlib.publish.katex import katex_script
 from mortlib.publish.parameters import read_parameters, run_command
 from mortlib.publish.scorecard import chapter_box
 from mortlib.publish.scores import Score
@@ -27,6 +28,8 @@ SAMPLE_BANNER = """\
 This page was made from the simulated sample. Its numbers describe no real population, and
 nothing on it is compared with a paper. `mortlib build --stored` builds the real-data book.
 :::"""
+_DISPLAY = re.compile(r"\$\$(.+?)\$\$", re.DOTALL)
+_NOT_RUN = "the book was built from stored outputs. Run the chapter to get it."
 _LINK_TO_PAGE = re.compile(r"(?<!!)\[([^\[\]]+)\]\((?!\w+:)[^()\s]*\.(?:ipynb|md)(?:#[^()\s]*)?\)")
 
 
@@ -35,7 +38,9 @@ class Pages:
     """Files for Sphinx to read, and files to put beside the pages that it writes."""
 
     sources: dict[str, bytes] = field(default_factory=dict)
-    downloads: dict[str, bytes] = field(default_factory=dict)
+    downloads: dict[str, bytes] = field(
+        default_factory=lambda: {"_static/katex.min.js": katex_script()}
+    )
 
     def add_notebook(
         self,
@@ -53,6 +58,8 @@ class Pages:
         for cell in shown.cells:
             for output in cell.get("outputs", []):
                 _show_output(output, name, files, alone)
+            if cell.cell_type == "markdown":
+                cell.source = _DISPLAY.sub(lambda found: f"$${_breakable(found[1])}$$", cell.source)
             if alone and cell.cell_type == "markdown":
                 cell.source = _LINK_TO_PAGE.sub(r"\1", cell.source)
         link = f'<a href="{name}/{name}.ipynb" download>Download this notebook</a>'
@@ -77,6 +84,17 @@ def labelled(notebook: NotebookNode, sample: bool) -> NotebookNode:
     return notebook
 
 
+def _breakable(maths: str) -> str:
+    """Formulas set side by side, each kept whole if it is short, so that lines break between."""
+    parts = maths.split(r"\qquad")
+    nested = any(
+        p.count("{") != p.count("}") or p.count(r"\left") != p.count(r"\right") for p in parts
+    )
+    if len(parts) == 1 or nested or r"\begin" in maths:
+        return maths
+    return r"\qquad\allowbreak ".join(f"{{{p.strip()}}}" if len(p) < 60 else p for p in parts)
+
+
 def _show_output(output: NotebookNode, folder: str, files: dict[str, bytes], alone: bool) -> None:
     data = output.get("data", {})
     if alone and "text/markdown" in data:
@@ -97,12 +115,16 @@ def _show_figure(
     picture = files[f"{stem}.png"] = b64decode(data.pop("image/png"))
     width, height = struct.unpack(">II", picture[16:24])  # from the PNG header
     csv = f' <a class="mortlib-csv" href="{folder}/{stem}.csv" download>Numbers (CSV)</a>'
+    if f"{stem}.csv" not in files:
+        why = escape(figure.get("no_csv") or _NOT_RUN)
+        csv = f' <span class="mortlib-no-csv">No CSV: {why}</span>'
+    csv = f' <a class="mortlib-full" href="{folder}/{stem}.png">Full size</a> ·{csv}'
     data["text/html"] = (
         f'<figure class="mortlib-figure" id="{stem}"><a href="{folder}/{stem}.png">'
         f'<img src="{folder}/{stem}.png" alt="{escape(figure["alt"])}" '
         f'width="{width}" height="{height}"></a>'
         f"<figcaption><strong>Figure {figure['number']}.</strong> {escape(figure['caption'])}"
-        f"{csv if f'{stem}.csv' in files else ''}</figcaption></figure>"
+        f"{csv}</figcaption></figure>"
     )
 
 

@@ -68,6 +68,11 @@ window.checks = (() => {
       return bad.map((image) => image.src);
     },
 
+    async clippedMaths() {
+      for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
+      return all("div.math").filter((box) => box.scrollWidth > box.clientWidth + 2).map(name);
+    },
+
     // A wide table, formula or listing may scroll by itself; the page may not, nor cut one off.
     overflow() {
       const width = document.documentElement.clientWidth;

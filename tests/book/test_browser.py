@@ -1,6 +1,7 @@
 """The book, built from its stored outputs, in headless Chromium with the network off."""
 
 import os
+import re
 import shutil
 import threading
 from functools import cache, partial
@@ -90,7 +91,9 @@ def test_a_page_reads_well_on_a_desktop_on_a_phone_and_in_the_dark(page, name):
     page.set_viewport_size(PHONE)
     page.emulate_media(color_scheme="dark")
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
-    faults |= {check: page.evaluate(f"checks.{check}()") for check in ("overflow", "faint")}
+    faults |= {
+        check: page.evaluate(f"checks.{check}()") for check in ("clippedMaths", "overflow", "faint")
+    }
     assert {check: found for check, found in faults.items() if found} == {}
 
 
@@ -124,11 +127,97 @@ def test_maths_renders_from_the_disk_with_no_server(page, site):
     )
 
 
-def test_search_finds_cohort_effect(page):
-    page.goto("search.html?q=cohort+effect")
-    expect(page.locator("#search-results")).to_contain_text("Search finished")
-    page.wait_for_load_state("networkidle")
-    assert page.locator("#search-results a[href*='common-effects.html']").count() >= 1
+SEARCHES = {
+    "annuity": "annuities",
+    "Lee-Carter": "lee-carter-by-sex",
+    "life table": "life-tables",
+    "backtest": "backtests",
+    "smoking": "smoking-patterns",
+    "decomposition": "decomposition",
+    "improvement scale": "improvement-scale",
+    "COVID": "shock-years",
+    "ensemble": "which-forecast",
+    "Lexis": "lexis-surface",
+    "credibility": "scheme-experience",
+}
+
+
+@pytest.mark.parametrize("term", SEARCHES)
+def test_search_puts_the_chapter_in_the_first_three_and_shows_prose(page, site, term):
+    page.goto(f"search.html?q={term}")
+    results = page.locator("#search-results")
+    expect(results).to_contain_text("Search finished")
+    links = results.locator("a").evaluate_all("links => links.map(a => a.getAttribute('href'))")
+    chapters = [Path(link).stem for link in links if "#" not in link]
+    assert SEARCHES[term] in chapters[:3]
+    name, _, section = next(link for link in links if "#" in link).partition("#")
+    assert f'id="{section}"' in (site / name).read_text("utf-8")
+    assert not re.search(r"\\[a-z]{2}|page\.(say|figure)|import mortlib", results.inner_text())
+
+
+def test_the_explorers_view_lives_in_its_address(page):
+    def view():
+        menus = page.locator(".mortlib-explorer select").evaluate_all(
+            "all => all.map(m => m.value)"
+        )
+        return menus, page.locator("[data-panel=ranking]").inner_text(), readout.inner_text()
+
+    page.goto("notebooks/beyond/explorer.html?sex=men&born=1955")
+    readout = page.locator("[data-panel=cohort] output")
+    first = view()
+    assert "Men born in 1955" in first[1]
+    page.locator("[data-panel=cohort] .plot").hover()
+    assert view() == first, "a pinned cohort does not follow the pointer"
+    page.locator("[data-panel=ranking]").get_by_role("button", name="Lung cancer").click()
+    page.locator("[data-panel=cohort] .plot").click()
+    second = view()
+    assert second[0][0] == "lung cancer" and "1955" not in second[1] and "born=" in page.url
+    page.reload()
+    assert view() == second
+    page.goto("book/glossary.html")
+    page.go_back()
+    assert view() == second
+    page.go_back()
+    page.go_back()
+    expect(readout).to_have_text(first[2])
+    assert view() == first
+
+
+def test_on_a_phone_a_figure_opens_at_full_size_and_a_verdict_comes_first(page):
+    page.set_viewport_size(PHONE)
+    page.goto("notebooks/front.html")
+    page.get_by_role("link", name="Full size").first.click()
+    assert page.locator("dialog[open] img").bounding_box()["width"] > 800
+    page.goto("book/scorecard.html?verdict=differs")
+    row = page.locator(".mortlib-rows tbody:visible").first
+    verdict, *_ = boxes = [row.locator(s).first.bounding_box() for s in (".mortlib-verdict", "td")]
+    assert verdict["x"] < boxes[1]["x"] < PHONE["width"]
+
+
+def test_the_scorecards_filter_takes_what_people_type_and_keeps_it(page):
+    def places():
+        cells = page.locator(".mortlib-rows tbody:visible tr:first-child td:first-child")
+        return set(cells.all_inner_texts())
+
+    page.goto("book/scorecard.html")
+    for typed, place in {
+        "Redondo Figure 6": "Figure 6",
+        "Villegas Table 2": "Table 2",
+        "Figure 4": "Figures 2-5",
+    }.items():
+        page.get_by_label("Filter the rows").fill(typed)
+        assert place in places() and "Table 4" not in places()
+    shown = places()
+    page.reload()
+    assert places() == shown
+    page.goto("book/glossary.html")
+    page.go_back()
+    expect(page.get_by_label("Filter the rows")).to_have_value("Figure 4")
+    assert places() == shown
+    link = page.locator(".mortlib-findings a").first
+    count = int(link.inner_text().split()[0])
+    link.click()
+    expect(page.locator(".mortlib-rows tbody:visible")).to_have_count(count)
 
 
 def test_the_explorer_responds(page):

@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 from mortlib.io.downloads import locate, pinned_files
 from mortlib.paths import PROJECT
 from mortlib.publish.book import Book, recorded, write_notebook
-from mortlib.publish.figure_data import fingerprint
+from mortlib.publish.figure_data import fingerprint, numbers
 from mortlib.publish.job import Job, kernel_environment
 from mortlib.publish.kernel import ONE_THREAD
 from mortlib.publish.stored import sample_notebook
@@ -99,7 +99,7 @@ def test_one_moved_point_fails_a_figure(tmp_path):
     def drawn(values):
         figure = Figure()
         figure.subplots().plot(values)
-        return fingerprint(figure)
+        return fingerprint(numbers(figure))
 
     values = np.linspace(0, 1, 100) ** 2
     about = {"mortlib": {"figure": {"numbers": drawn(values)}}}

@@ -75,6 +75,7 @@ def test_a_notebook_was_run_in_order_and_explains_its_figures_and_verdicts(chapt
     figures = recorded(notebook, "figure")
     assert len(figures) == len(pictures), "a figure was shown without page.figure"
     assert all(figure["caption"] and figure["alt"] for figure in figures)
+    assert [figure["left_out"] for figure in figures if "left_out" in figure] == [], "not in a CSV"
     rows = [row for rows in recorded(notebook, "scores") for row in rows]
     assert [row["what"] for row in rows if row["verdict"] != REPRODUCED and not row["reason"]] == []
 

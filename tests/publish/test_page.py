@@ -1,10 +1,14 @@
+import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
+from mortlib import plots
 from mortlib.data.source import Source
 from mortlib.plots.style import panels, title
 from mortlib.publish import page as pages
 from mortlib.publish.page import Page, literal
+from mortlib.publish.scores import DIFFERS, PARTLY, REPRODUCED, SLIP, UNCOUNTED, Score, overall
 
 LABEL = r"<b>$\frac{$ & *x*</b>"
 
@@ -63,14 +67,68 @@ def test_labels_stay_plain_text(shown):
     draw(page)  # as TeX, the label would not parse
 
 
-@pytest.mark.parametrize("shareable", [True, False])
-def test_a_figures_numbers_are_offered_where_the_terms_allow(
-    shown, tmp_path, monkeypatch, shareable
-):
+@pytest.fixture
+def csv(tmp_path, monkeypatch):
+    """Shows a figure on a page, and returns its table or the reason why it has none."""
     monkeypatch.setenv("MORTLIB_FIGURE_DATA", str(tmp_path))
-    page = Page()
-    page.credit(Source("Testland", shareable=shareable))
-    draw(page)
-    assert (tmp_path / "figure-1.csv").exists() == shareable
-    if shareable:
-        assert pd.read_csv(tmp_path / "figure-1.csv")["y"].tolist() == [3, 4]
+
+    def show(shown, figure, shareable=True, **options):
+        page, path = Page(), tmp_path / "figure-1.csv"
+        path.unlink(missing_ok=True)
+        page.credit(Source("Testland", shareable=shareable))
+        page.figure(figure, "A caption.", "A picture.", **options)
+        about = shown[-1]["figure"]
+        return about.get("no_csv") or about.get("left_out") or pd.read_csv(path)
+
+    return show
+
+
+VALUES = xr.DataArray([[1.0, 5, 2], [4, -3, 9]], {"cause": ["=1+1", "b"], "age": [60, 70, 80]})
+
+
+@pytest.mark.parametrize("name", ["lines", "bars", "ranking", "stripes"])
+def test_a_figures_csv_has_its_labels_and_values_and_no_formula(shown, csv, name):
+    options = {"stacked": True} if name == "bars" else {}
+    table = csv(shown, getattr(plots, name)(VALUES, **options)).set_index(["cause", "age"])
+    assert table["value"].sort_index().to_dict() == {
+        (cause.replace("=", "'="), age): value for (cause, age), value in VALUES.to_series().items()
+    }
+
+
+def test_a_fans_csv_names_its_percentiles(shown, csv):
+    draws = xr.DataArray(np.arange(101.0), dims="draw") * VALUES[0]
+    table = csv(shown, plots.fan(draws, levels=[0.9]))
+    assert table.query("age == 70").set_index("percentile")["value"].to_dict() == {
+        5: 25,
+        95: 475,
+        50: 250,
+    }
+
+
+def test_what_matplotlib_draws_must_be_handed_over(shown, csv):
+    def figure():
+        axis = plots.lines(VALUES[0])
+        axis.plot([60, 70, 80], VALUES[1] + 100, label="offset")
+        return axis
+
+    assert csv(shown, figure()) == ["panel 1 | offset"]
+    assert len(csv(shown, figure(), data={"more": VALUES[1] + 100})) == 6
+
+
+def test_closed_terms_allow_only_fitted_effects(shown, csv):
+    assert "terms of Testland" in csv(shown, plots.lines(VALUES), shareable=False)
+    assert len(csv(shown, plots.lines(VALUES.rename("cohort effect")), shareable=False)) == 6
+
+
+def test_slips_and_empty_agreements_are_not_reproductions(shown):
+    page = Page("wang2009")
+    page.compare("Table 1", "zero passes", 0.02, 0.03, 0.05, headline="A")
+    page.compare("Table 1", "recentred", 1.0, 1.0, 0.1, printed=1.5, headline="A")
+    page.compare("Table 1", "misprint", -1.0, 1.0, 0.1, slip=True, reason="Its parts say so.")
+    page.claim("§1", "identity", "yes", "yes", True, uncounted="identity")
+    page.claim("§1", "failed repeat", "yes", "no", False, uncounted="repeat", headline="A")
+    page.scorecard()
+    rows = [Score(**row) for row in shown[-1]["scores"]]
+    assert [row.verdict for row in rows] == [UNCOUNTED, REPRODUCED, SLIP, UNCOUNTED, DIFFERS]
+    assert rows[1].theirs == "1.00 (printed 1.50)"
+    assert [overall(rows[:1]), overall(rows[:2]), overall(rows)] == [UNCOUNTED, REPRODUCED, PARTLY]

@@ -1,0 +1,36 @@
+// On a narrow screen, fits each displayed equation to the page and opens figures at full size.
+(() => {
+  // The stylesheet breaks an equation into lines. One that cannot be broken is set smaller.
+  function fit(box) {
+    const maths = box.querySelector(".katex-display");
+    if (!maths || !box.clientWidth) return;
+    maths.style.fontSize = "";
+    const widest = Math.max(...[...maths.querySelectorAll(".katex-html > .base")].map((b) => b.offsetWidth));
+    if (widest > box.clientWidth) maths.style.fontSize = `${(98 * box.clientWidth) / widest}%`;
+  }
+
+  function enlarge(event) {
+    const picture = event.target.closest(".mortlib-figure a:not([download])")?.closest("figure").querySelector("img");
+    if (!picture || event.ctrlKey || event.metaKey || picture.width > 0.7 * picture.naturalWidth) return;
+    event.preventDefault();
+    const dialog = Object.assign(document.createElement("dialog"), { className: "mortlib-enlarged" });
+    dialog.append(Object.assign(document.createElement("button"), { textContent: "Close" }), picture.cloneNode());
+    dialog.addEventListener("click", () => dialog.close());
+    dialog.addEventListener("close", () => dialog.remove());
+    document.body.append(dialog);
+    dialog.showModal();
+  }
+
+  addEventListener("load", async () => {
+    await document.fonts.ready;
+    const widths = new Map();
+    const watcher = new ResizeObserver((entries) => {
+      for (const { target } of entries.filter(({ target }) => widths.get(target) !== target.clientWidth)) {
+        widths.set(target, target.clientWidth);
+        requestAnimationFrame(() => fit(target));
+      }
+    });
+    document.querySelectorAll("div.math").forEach((box) => watcher.observe(box));
+  });
+  document.addEventListener("click", enlarge);
+})();
