@@ -1,26 +1,29 @@
-"""From rows of text to a table: its header, its body, and its numbers."""
+"""From a sheet of text to a table: its named columns, its body, and its numbers."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from mortlib.errors import DataError
-from mortlib.io.readers.files import SPACES, Sheet
-from mortlib.io.readers.names import role, simplify
+from mortlib.io.readers import figures, layout
+from mortlib.io.readers.headings import TOTAL, kind
+from mortlib.io.readers.names import COUNTS, KEYS, role, simplify
+from mortlib.io.readers.sheet import SPACES, Sheet, length
 from mortlib.labels import listing
 
-MISSING = {"", ".", "..", "...", ":", "-", "–", "—", "*", "na", "n/a", "#n/a", "nan", "null"}
-MISSING |= {"none", "<na>", "missing", "suppressed", "unreliable", "not applicable"}
-_GROUPING_MARKS = re.compile("(?<=\\d)[ '’\u00a0\u202f\u2009](?=\\d{3}(?!\\d))")
+UNHEADED = re.compile(r"column \d+|section( \w+)?")
 
 
 @dataclass
 class Table:
-    """A table of text. The index holds row numbers, and ``prose`` the titles and footnotes."""
+    """A table of text. The index holds row numbers, and ``prose`` the titles and footnotes.
+
+    ``levels`` holds the cells of each header that was written on several rows. A large table
+    that is no maker's holds categories and floats instead: use ``labels`` and ``numbers``.
+    """
 
     name: str
     frame: pd.DataFrame
@@ -28,6 +31,8 @@ class Table:
     separator: str = ""
     tab: str = ""
     decimal: str | None = None
+    title: str = ""
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @cached_property
     def columns(self) -> dict[str, str]:
@@ -42,159 +47,233 @@ class Table:
         """A column of codes in capitals, without the ``.0`` that some programs add to numbers."""
         return self.text(name).str.upper().str.replace(r"\.0+$", "", regex=True)
 
+    def labels(self, header: str) -> pd.Categorical:
+        """A column as categories, in the order met."""
+        if header not in self._labels:
+            column = self.frame[header]
+            codes, spellings = pd.factorize(_as_text(column) if column.dtype == float else column)
+            spellings = np.asarray(spellings, object)
+            self._labels[header] = pd.Categorical.from_codes(codes, pd.Index(spellings, object))
+        return self._labels[header]
+
     def keep(self, rows: object) -> "Table":
         """The table with only some rows."""
         return replace(self, frame=self.frame[rows])
 
     def numbers(self, header: str) -> np.ndarray:
         """A column as floats, with NaN for the cells that are marked as missing."""
-        cells = self.frame[header].to_numpy()
-        if self._decimal_mark == ".":
-            try:
-                return cells.astype(float)
-            except ValueError:
-                pass
-        codes, spellings = pd.factorize(cells)
-        values = np.array([self._number(text, header) for text in spellings], dtype=float)
-        return values[codes]
-
-    def _number(self, text: str, header: str) -> float:
-        if text.lower() in MISSING:
-            return np.nan
-        decimal = self._decimal_mark
-        thousands = "," if decimal == "." else "."
-        digits = _GROUPING_MARKS.sub("", text).replace("−", "-")
-        if re.fullmatch(
-            rf"-?\d{{1,3}}([{thousands}]\d{{2,3}})*[{thousands}]\d{{3}}(\D.*)?", digits
-        ):
-            digits = digits.replace(thousands, "")
-        try:
-            if thousands not in digits:
-                return float(digits.replace(decimal, "."))
-        except ValueError:
-            pass
-        row = self.frame.index[self.frame[header] == text][0]
-        raise DataError(
-            f"{self.name}, row {row}: '{text}' in the column '{header}' is not a number with "
-            f"'{decimal}' as its decimal mark. Correct it, or leave the cell empty if unknown."
-        )
+        values = self.frame[header].to_numpy()
+        if values.dtype != float:
+            values = figures.plain_numbers(values, self.decimal_mark)
+        if values is not None:
+            return values
+        cells = self.labels(header)
+        self.marked.add(header)
+        values = np.array([self._number(text, header) for text in cells.categories], dtype=float)
+        return values[cells.codes]
 
     @cached_property
-    def _decimal_mark(self) -> str:
+    def marked(self) -> set[str]:
+        """The columns in which ``numbers`` has met more than bare numbers."""
+        return set()
+
+    @cached_property
+    def _labels(self) -> dict[str, pd.Categorical]:
+        return {}
+
+    def _number(self, text: str, header: str) -> float:
+        try:
+            return figures.number(text, self.decimal_mark)
+        except ValueError:
+            row = self.frame.index[self.frame[header] == text][0]
+            raise DataError(
+                f"{self.name}, row {row}: '{text}' in the column '{header}' is not a number with "
+                f"'{self.decimal_mark}' as its decimal mark. Correct it, or leave the cell empty "
+                "if unknown."
+            ) from None
+
+    @cached_property
+    def decimal_mark(self) -> str:
+        """The one that was given, or that most numbers show."""
         if self.decimal:
             return self.decimal
-        counts = [header for header in self.frame if role(header) not in ("cause", "age", "year")]
-        text = "\n".join(self.frame[counts].to_numpy().ravel())
-        points_are_usual = self.separator in (",", SPACES, "")
-        if points_are_usual and "," not in text and not re.search(r"\.\d{3}\.", text):
-            return "."
-        marked = re.findall(
-            r"(?m)^-?(\d[\d.,]*[.,]\d+)([eE][-+]?\d+)?$", _GROUPING_MARKS.sub("", text)
-        )
-        votes = Counter(_decimal_mark_of(digits, exponent) for digits, exponent in marked)
-        if votes["."] or votes[","]:
+        counts = [header for header in self.frame if role(header) not in KEYS]
+        votes, doubtful = figures.decimal_votes(self.frame[h].to_numpy() for h in counts)
+        if votes:
             return max(".,", key=votes.__getitem__)
-        if not marked or points_are_usual:
+        if not doubtful or self.separator in (",", SPACES, ""):
             return "."
-        example = marked[0][0]
         raise DataError(
-            f"{self.name}: '{example}' could have decimals or a thousands separator. Save the file "
-            "without thousands separators, or pass decimal='.' or decimal=',' to ml.read."
+            f"{self.name}: '{doubtful}' could have decimals or a thousands separator. Save the "
+            "file without thousands separators, or pass decimal='.' or decimal=',' to ml.read."
         )
-
-
-def _decimal_mark_of(digits: str, exponent: str) -> str | None:
-    marks = re.findall("[.,]", digits)
-    if len(marks) > 1 and len(set(marks)) == 1:
-        return "," if marks[0] == "." else "."
-    could_be_thousands = re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits) and not exponent
-    return None if could_be_thousands else marks[-1]
 
 
 def table(sheet: Sheet) -> Table:
     """Find a sheet's header, set aside its titles and footnotes, and check every row's length."""
-    filled = [(number, row) for number, row in enumerate(sheet.rows, 1) if "".join(row).strip()]
-    end = next((i for i, (_, row) in enumerate(filled) if _is_rule(row)), len(filled))
-    start = _header_position(sheet, [row for _, row in filled[: min(end, 300)]])
-    header = [cell.strip() for cell in filled[start][1]]
-    while end > start + 1 and _is_footnote(filled[end - 1][1], sheet.separator):
-        end -= 1
-    prose = "\n".join(" ".join(row).strip() for _, row in filled[:start] + filled[end:])
-    body = [(number, row) for number, row in filled[start + 1 : end] if row != filled[start][1]]
-    if not body:
+    place = layout.find(sheet)
+    rows = np.arange(place.start, place.end)
+    sections = _sections(sheet, place)
+    aside = [*_repeated_headers(sheet, place), *(r for by in sections.values() for r in by)]
+    body: slice | np.ndarray = slice(place.start, place.end)
+    if aside:
+        body = rows = np.setdiff1d(rows, aside)
+    if not len(rows):
         raise DataError(f"{sheet.name} has a header but no rows of data.")
-    width = _length(header)
-    for number, row in body:
-        # A spreadsheet does not store empty cells, so none of its rows can be cut short.
-        short = len(row) < width and sheet.separator and row[0] != "Total"
-        if short or (len(row) > width and _length(row) > width):
-            problem = "is cut short" if short else "has cells beyond the last header"
-            raise DataError(
-                f"{sheet.name}, row {number} {problem}: {_length(row)} cells for {width} columns. "
-                "Mend the row, or get the file again."
-            )
-    cells = [[cell.strip() for cell in row[:width]] + [""] * (width - len(row)) for _, row in body]
-    frame = pd.DataFrame(cells, [number for number, _ in body], header[:width], dtype=object)
-    return Table(sheet.name, _named_columns(sheet.name, frame), prose, sheet.separator, sheet.tab)
+    _check_lengths(sheet, body, place.width)
+    headings = place.headings[: place.width]
+    frame = pd.DataFrame(
+        sheet.cells[body, : place.width], sheet.numbers[body], dtype=object, copy=False
+    )
+    frame = _named_columns(sheet.name, frame, [" ".join(cells) for cells in headings])
+    for header, labels in sections.items():
+        under = np.searchsorted(list(labels), rows) - 1
+        frame[header] = pd.Series(np.array([*labels.values(), ""])[under], frame.index, object)
+    title, footer = (
+        "\n".join(" ".join(filter(None, row)) for row in part)
+        for part in (sheet.cells[: place.top], sheet.cells[place.end :])
+    )
+    return Table(
+        sheet.name,
+        _filled_down(_unpacked(frame)),
+        f"{title}\n{footer}".strip(),
+        sheet.separator,
+        sheet.tab,
+        title=title,
+        levels={" ".join(cells): cells for cells in headings if len(cells) > 1},
+    )
 
 
 def has_columns(sheet: Sheet) -> bool:
     """Whether a sheet could be a table, rather than a cover page or a list of notes."""
-    return sum(sum(map(bool, row)) > 1 for row in sheet.rows[:300]) > 1
+    rows = ([cell for cell in row if cell] for row in sheet.cells[1:300])
+    return any(any(map(figures.is_figure, cells[1:])) for cells in rows)
 
 
 def from_frame(frame: pd.DataFrame) -> Table:
     """A DataFrame as a table; a named index counts as columns, and rows count from 1."""
-    if isinstance(frame.columns, pd.MultiIndex):
-        raise DataError("The DataFrame has several header rows. Stack it into one row a cell.")
     unnamed = not any(frame.index.names)
     by_year = all(re.fullmatch(r"\d{4}", str(column)) for column in frame.columns)
-    if by_year or not unnamed:
-        frame = (frame.rename_axis("age") if unnamed else frame).reset_index()
+    name = "the DataFrame"
     if frame.empty:
         raise DataError("The DataFrame is empty.")
-    text = frame.astype(object).map(lambda cell: "" if pd.isna(cell) else str(cell).strip())
-    text = text.astype(object).set_axis([str(column) for column in frame.columns], axis=1)
-    name = "the DataFrame"
-    return Table(name, _named_columns(name, text.set_axis(range(1, len(text) + 1))))
-
-
-def _named_columns(name: str, frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame.loc[:, [bool(header) or any(cells) for header, cells in frame.items()]]
-    repeated = frame.columns[frame.columns.duplicated()]
-    if len(repeated):
-        raise DataError(f"{name} has more than one column called '{listing(repeated)}'.")
-    return frame
-
-
-def _length(row: list[str]) -> int:
-    return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)
-
-
-def _is_rule(row: list[str]) -> bool:
-    """Whether this is the line above WONDER's footer."""
-    return "---" in row and "".join(row).strip() == "---"
-
-
-def _is_footnote(row: list[str], separator: str) -> bool:
-    text = " ".join(row).strip()
-    if re.match(r"(?i)#|(sources?|notes?)\b", text):
-        return True
-    cells = [cell for cell in row if cell.strip()]
-    sentence = len(text.split()) > 2 and bool(re.match(r"[^\W\d]|[*(©]", text))
-    return sentence and (len(cells) == 1 or separator == SPACES)
-
-
-def _header_position(sheet: Sheet, rows: list[list[str]]) -> int:
-    lengths = Counter(length for row in rows if (length := _length(row)) > 1)
-    if not lengths:
-        raise DataError(f"{sheet.name} is not a table: it needs a header and rows of data.")
-    usual = lengths.most_common(1)[0][0]
-    wide = [
-        index
-        for index, row in enumerate(rows)
-        if sum(map(bool, row)) > 1
-        and (_length(row) == usual if sheet.separator == SPACES else _length(row) >= usual)
+    if by_year and unnamed and frame.index.nlevels == 1:
+        frame = frame.rename_axis("age")
+    headings = [
+        tuple(filter(None, map(str, column if isinstance(column, tuple) else [column])))
+        for column in frame.columns
     ]
-    named = (i for i in wide if any(role(cell) in ("age", "year") for cell in rows[i]))
-    return next(named, wide[0] if wide else 0)
+    columns = [column for _, column in frame.items()]
+    if by_year or not unnamed:
+        headings = [(str(level or ""),) for level in frame.index.names] + headings
+        columns = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)] + columns
+    text = pd.DataFrame(
+        np.array([_as_text(column) for column in columns]).T, range(1, len(frame) + 1), dtype=object
+    )
+    text = _named_columns(name, text, [" ".join(cells) for cells in headings])
+    levels = {" ".join(cells): cells for cells in headings if len(cells) > 1}
+    return Table(name, _unpacked(text), levels=levels)
+
+
+def _as_text(column: pd.Series | pd.Index) -> np.ndarray:
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # cells such as lists, which are refused by name if they are used
+        codes, values = pd.factorize(column.map(str))
+    return np.array([*(str(value).strip() for value in values.tolist()), ""], object)[codes]
+
+
+def _check_lengths(sheet: Sheet, body: slice | np.ndarray, width: int) -> None:
+    cells = sheet.cells[body]
+    # A spreadsheet does not store empty cells, so none of its rows can be cut short.
+    short = np.flatnonzero((sheet.lengths[body] < width) & bool(sheet.separator))
+    long = np.flatnonzero(cells[:, width:].astype(bool).any(axis=1))
+    faults = {
+        "is cut short": (row for row in short if cells[row, 0] != "Total"),
+        # A flag may stand in a column of its own after the last number.
+        "has cells beyond the last header": (
+            row for row in long if not figures.unflagged("0 " + "".join(cells[row, width:]))[1]
+        ),
+    }
+    for problem, rows in faults.items():
+        if (row := next(rows, None)) is not None:
+            raise DataError(
+                f"{sheet.name}, row {sheet.numbers[body][row]} {problem}: {length(cells[row])} "
+                f"cells for {width} columns. Mend the row, or get the file again."
+            )
+
+
+def _repeated_headers(sheet: Sheet, place: layout.Layout) -> list[int]:
+    found = []
+    for header in sheet.cells[place.top : place.start]:
+        column = length(header) - 1
+        rows = np.flatnonzero(sheet.cells[place.start : place.end, column] == header[column])
+        rows += place.start
+        found += rows[(sheet.cells[rows] == header).all(axis=1)].tolist()
+    return found
+
+
+def _sections(sheet: Sheet, place: layout.Layout) -> dict[str, dict[int, str]]:
+    """Lone cells such as "Males" that head the rows below them, by kind and then by position."""
+    if not len(place.lone_rows) or len(place.lone_rows) > (place.end - place.start) * 2 / 3:
+        return {}
+    full = np.setdiff1d(np.arange(place.start, place.end), place.lone_rows)[:50]
+    taken = {kind(next(filter(None, sheet.cells[row]))) for row in full} & set(KEYS)
+    taken |= {role(cell) for cells in place.headings for cell in cells} & set(KEYS)
+    found: dict[str, dict[int, str]] = {}
+    above = [place.top - 1] if place.top and sum(map(bool, sheet.cells[place.top - 1])) == 1 else []
+    for row in [*above, *place.lone_rows.tolist()]:
+        label = "".join(sheet.cells[row])
+        dim = "sex" if kind(label) == TOTAL and "sex" not in taken else kind(label)
+        if dim in KEYS and dim not in taken:
+            found.setdefault(f"section {dim}", {})[row] = label
+        elif dim not in KEYS and row >= place.start and not re.search(r"\d[;,\t|]", label):
+            found.setdefault("section", {})[row] = label
+    # Otherwise the first rows would have no heading, and the lone cell is a damaged row.
+    return {name: by for name, by in found.items() if min(by) < full[0] and max(by) >= place.start}
+
+
+def _named_columns(name: str, frame: pd.DataFrame, headers: list[str]) -> pd.DataFrame:
+    """Columns with no header are numbered, and dropped if empty; so are repeats with no role."""
+    kept: dict[str, int] = {}
+    for position, header in enumerate(headers):
+        cells = frame[position].to_numpy()
+        if header in kept and role(header) in KEYS and (cells == frame[kept[header]]).all():
+            continue  # two tables side by side
+        if header in kept and (role(header) or any(map(kind, [header, *header.split()]))):
+            raise DataError(
+                f"{name} has more than one column called '{listing([header])}'. Remove or "
+                "rename one."
+            )
+        if header and header not in kept:
+            kept[header] = position
+        elif cells.any():
+            kept[f"column {position + 1}"] = position
+    frame = frame if len(kept) == len(headers) else frame[list(kept.values())]
+    return frame.set_axis(pd.Index(list(kept), object), axis=1)
+
+
+def _unpacked(frame: pd.DataFrame) -> pd.DataFrame:
+    """Eurostat packs its labels into a first column that is headed ``sex,age,geo\\time``."""
+    first = frame.columns[0]
+    headers = first.partition("\\")[0].split(",")
+    if "\\" not in first or len({*headers, *frame.columns}) < len(headers) + frame.shape[1]:
+        return frame
+    if not (frame[first].str.count(",") == len(headers) - 1).all():
+        return frame
+    parts = pd.DataFrame([c.split(",") for c in frame[first]], frame.index, headers, object)
+    return pd.concat([parts, frame.drop(columns=first)], axis=1)
+
+
+def _filled_down(frame: pd.DataFrame) -> pd.DataFrame:
+    """Leading columns whose labels are written once, on the first row of each group."""
+    for header in frame.columns[:-1]:
+        cells = frame[header].to_numpy()
+        if not cells[0] or cells[:2].all() or role(header) in COUNTS or kind(header):
+            break
+        written = np.flatnonzero(cells)
+        if 2 * len(written) > len(cells) or header == "Notes":
+            break
+        above = np.searchsorted(written, np.arange(len(cells)), side="right") - 1
+        frame = frame.assign(**{header: pd.Series(cells[written][above], frame.index, object)})
+    return frame

@@ -1,26 +1,35 @@
 """``read``: work out a file's format, and hand it to that format's reader."""
 
+import os
+import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import TypeAlias
 
 import pandas as pd
 
 from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError, DataWarning
-from mortlib.io.readers import cells, chapters, files, hcd, hmd, nchs, who, wonder
+from mortlib.io.readers import bulk, cells, chapters, delimited, files, hcd, hmd, nchs, who, wonder
 from mortlib.io.readers.cells import Table
-from mortlib.io.readers.names import simplify
+from mortlib.io.readers.columns import NotUnderstood, Plan, plan
+from mortlib.io.readers.life_tables import IsLifeTable
 from mortlib.io.readers.pairing import SWAP, pair
 from mortlib.io.readers.records import Reading
-from mortlib.io.readers.table import is_table, read_tables
+from mortlib.io.readers.request import Request
+from mortlib.io.readers.sheet import Sheet
+from mortlib.io.readers.table import read_tables
 from mortlib.labels import listing
 
 Input: TypeAlias = str | Path | pd.DataFrame
 FORMATS = (hmd, hcd, who, chapters, wonder)
+# An archive of death records holds a file a year. Opening each of thousands would take a minute.
+_MOST_RECORD_FILES = 200
+_DOCUMENTATION = re.compile(r"(?i)meta.?data|read.?me|licen[cs]e|\.pdf$")
 
 
 def read(
@@ -29,15 +38,18 @@ def read(
     *,
     where: Mapping[str, object] | None = None,
     decimal: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | Sequence[str] | None = None,
 ) -> Mortality:
     """Read your own data; the format is detected.
 
     Parameters
     ----------
     deaths
-        A file from HMD, HCD, WHO, CDC WONDER or NCHS, a zip archive of HMD's or HCD's, or your
-        own CSV file, Excel workbook or DataFrame. It may hold the exposures too. For several
-        of NCHS's years or WHO's parts, name a folder that holds just those files.
+        A file from HMD, HCD, WHO, CDC WONDER or NCHS, a zip archive of HMD's or HCD's, or any
+        table by age and year: your own or a statistics office's, as CSV, an Excel workbook or a
+        DataFrame. It may hold the exposures too. For several of NCHS's years or WHO's parts,
+        name a folder that holds just those files.
     exposures
         Person-years or mid-year populations, if they are in a second file.
     where
@@ -45,6 +57,11 @@ def read(
         ``{"country": "USA"}``.
     decimal
         ``"."`` or ``","``, for a file whose numbers could be read either way.
+    columns
+        The header of any column that is not recognised: ``{"year": "REF", "deaths": "Total"}``.
+        The keys are age, year, sex, cause, education, deaths, exposures and rates.
+    sheet
+        The name of the workbook's sheet to read, or a list of them.
 
     Whatever is missing or left out gives a ``DataWarning``, and is listed in ``source.notes``.
 
@@ -57,7 +74,9 @@ def read(
     >>> ml.read(table).rates.values.tolist()
     [[0.05], [0.15]]
     """
-    data, messages = read_quietly(deaths, exposures, where=where, decimal=decimal)
+    data, messages = read_quietly(
+        deaths, exposures, where=where, decimal=decimal, columns=columns, sheet=sheet
+    )
     for message in messages:
         warnings.warn(message, DataWarning, stacklevel=2)
     return data
@@ -69,25 +88,29 @@ def read_quietly(
     *,
     where: Mapping[str, object] | None = None,
     decimal: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | Sequence[str] | None = None,
 ) -> tuple[Mortality, list[str]]:
     """``read``, returning its warnings instead of raising them."""
-    if decimal not in (None, ".", ","):
-        raise DataError(f"The decimal mark is '.' or ','; got {decimal!r}.")
-    opener = _Opener({simplify(key): str(value) for key, value in (where or {}).items()}, decimal)
+    for source in (deaths, *([] if exposures is None else [exposures])):
+        if not isinstance(source, str | os.PathLike | pd.DataFrame):
+            raise DataError(f"Give a file's name or a DataFrame; got {type(source).__name__}.")
+    request = Request(where, columns, sheet, decimal)
+    opener = _Opener(request)
     records = _death_records(deaths)
-    first = None if records else opener.reading(deaths, "deaths")
+    request.skipped = () if exposures is None else ("exposures",)
+    first = None if records else opener.reading(deaths, "deaths", last=exposures is None)
     if first and exposures is None and "exposures" in opener.members(deaths):
         exposures = deaths
     if exposures is not None and _death_records(exposures):
         raise DataError(f"{Path(exposures).name} holds death records, not exposures. {SWAP}")
-    second = None if exposures is None else opener.reading(exposures, "exposures")
+    request.skipped = ("deaths", "rates")
+    second = None if exposures is None else opener.reading(exposures, "exposures", last=True)
     if first is None:
         by_education = not second or any("education" in a.dims for a in second.arrays.values())
         first = nchs.read(Path(deaths).resolve().name, records, by_education)
-    if unused := set(opener.where) - opener.filtered:
-        raise DataError(
-            f"{first.source.name} has no column {listing(sorted(unused))} to choose by."
-        )
+    for check in (request.check_sheets, request.check_columns, request.check_where):
+        check(first.source.name)
     return pair(first, second)
 
 
@@ -99,7 +122,12 @@ def _death_records(source: Input) -> list[nchs.RecordFile]:
     if isinstance(source, pd.DataFrame):
         return []
     paths = files.in_folder(source) if _is_folder(source) else [files.existing(source)]
-    found = {path: nchs.record_files(path) for path in paths}
+    found = {
+        path: nchs.record_files(path)
+        if len(files.archive_members(path)) <= _MOST_RECORD_FILES
+        else []
+        for path in paths
+    }
     others = [path.name for path, records in found.items() if not records]
     if others and len(others) < len(found):
         raise DataError(
@@ -109,9 +137,8 @@ def _death_records(source: Input) -> list[nchs.RecordFile]:
 
 
 class _Opener:
-    def __init__(self, where: dict[str, str], decimal: str | None) -> None:
-        self.where, self.decimal = where, decimal
-        self.filtered: set[str] = set()
+    def __init__(self, request: Request) -> None:
+        self.request, self.country = request, request.where.get("country")
 
     def members(self, source: Input) -> dict[str, str]:
         """Which files in an archive hold the deaths and the exposures."""
@@ -119,42 +146,87 @@ class _Opener:
             return {}
         path = files.existing(source)
         names = files.archive_members(path)
-        known = hmd.members(path, names, self.where.get("country"))
-        self.filtered |= {"country"} if known else set()
+        known = hmd.members(path, names, self.country)
+        self.request.filtered |= {"country"} if known else set()
         known = known or hcd.members(names)
+        names = [name for name in names if not _DOCUMENTATION.search(name)] or names
         if len(names) > 1 and not known:
             raise DataError(f"{path.name} holds {listing(names)}. Unpack it, and name one file.")
         return known or dict(zip(["only"], names, strict=False))
 
-    def reading(self, source: Input, quantity: str) -> Reading:
+    def reading(self, source: Input, quantity: str, last: bool) -> Reading:
+        """One file's contents. After the ``last``, an option that fits no file is the fault."""
+        try:
+            return self._reading(source, quantity)
+        except DataError:
+            name = "The DataFrame" if isinstance(source, pd.DataFrame) else Path(source).name
+            if last and self.request.tabs:
+                self.request.check_sheets(name)
+            if last and self.request.headers:
+                self.request.check_columns(name)
+            raise
+
+    def _reading(self, source: Input, quantity: str) -> Reading:
         if isinstance(source, pd.DataFrame):
-            return self._interpret([cells.from_frame(source)], "your DataFrame")
+            return self._interpret(cells.from_frame(source), "your DataFrame", quantity)
         if _is_folder(source):
             return self._parts(Path(source))
         path = files.existing(source)
-        sheets = self._sheets(path, quantity)
-        if len(sheets) == 1:
-            return self._interpret([cells.table(sheets[0])], path.name)
-        tables = [cells.table(sheet) for sheet in sheets if cells.has_columns(sheet)]
-        tables = [table for table in tables if is_table(table)]
-        if not tables:
-            raise DataError(f"{path.name}: no sheet has a table by age and year.")
-        reading = self._interpret(tables, path.name)
-        if skipped := [s.tab for s in sheets if s.tab not in {table.tab for table in tables}]:
-            reading.warnings.append(f"Sheets with no table by age and year: {listing(skipped)}.")
-        return reading
+        found = self._open(path, quantity)
+        if isinstance(found, Table):
+            return self._interpret(found, path.name, quantity)
+        return self._workbook(found, path.name, quantity)
 
-    def _sheets(self, path: Path, quantity: str) -> list[files.Sheet]:
+    def _open(self, path: Path, quantity: str) -> Table | list[Sheet]:
+        """A file's table, or its sheets if it has several."""
         members = self.members(path)
         member = members.get(quantity, next(iter(members.values()), None))
-        return files.sheets(path, member, partial(who.narrow, country=self.where.get("country")))
+        narrow = partial(who.narrow, country=self.country)
+        name, content = files.contents(path, member, narrow, self.request.choose_sheets)
+        if not isinstance(content, str):
+            return content if len(content) > 1 else cells.table(content[0])
+        large = bulk.table(name, content, self.request.decimal, lambda ends: not _maker(ends))
+        return large or cells.table(delimited.split(name, content))
+
+    def _workbook(self, sheets: list[Sheet], name: str, quantity: str) -> Reading:
+        """The sheets that hold tables by age and year; any others are named and left out."""
+        plans: list[tuple[Table, Plan]] = []
+        failed: dict[str, tuple[int, DataError]] = {}
+        for sheet in filter(cells.has_columns, sheets):
+            try:
+                table = cells.table(sheet)
+            except DataError as error:
+                failed[sheet.tab] = sheet.cells.size, error
+                continue
+            if _maker(table) and sum(map(cells.has_columns, sheets)) == 1:
+                return self._interpret(table, name, quantity)
+            table = self.request.filter(table)
+            try:
+                plans.append((table, plan(table, self.request)))
+            except (NotUnderstood, IsLifeTable) as error:
+                failed[sheet.tab] = sheet.cells.size, error
+        if failed and (not plans or self.request.opened & set(failed)):
+            raise max(failed.values(), key=lambda failure: failure[0])[1]
+        if not plans:
+            tabs = listing(sheet.tab for sheet in sheets)
+            raise DataError(f"{name}: no sheet has a table of numbers. It has {tabs}.")
+        reading = read_tables(name, plans, quantity)
+        if notes := [sheet.tab for sheet in sheets if not cells.has_columns(sheet)]:
+            reading.notes.append(f"Sheets with no table of numbers: {listing(notes)}.")
+        if failed:
+            reading.warnings.append(
+                f"Sheets not read as counts by age and year: {listing(failed)}. To see why, name "
+                f"one, as in sheet={next(iter(failed))!r}."
+            )
+        return reading
 
     def _parts(self, folder: Path) -> Reading:
         """WHO's files as one table."""
         tables, absent = [], None
         for path in files.in_folder(folder):
             try:
-                tables.append(cells.table(self._sheets(path, "deaths")[0]))
+                found = self._open(path, "deaths")
+                tables.append(found if isinstance(found, Table) else cells.table(found[0]))
             except who.CountryAbsent as error:
                 absent = error
             if tables and not (who.recognises(tables[-1]) and "cause" in tables[-1].columns):
@@ -166,29 +238,15 @@ class _Opener:
             raise absent or DataError(f"{folder} is an empty folder.")
         frame = pd.concat([table.frame for table in tables]).fillna("")
         name = folder.resolve().name
-        return self._interpret([replace(tables[0], name=name, frame=frame)], name)
+        return self._interpret(replace(tables[0], name=name, frame=frame), name, "deaths")
 
-    def _interpret(self, tables: list[Table], name: str) -> Reading:
-        tables = [self._filter(table) for table in tables]
-        for module in FORMATS if len(tables) == 1 else ():
-            if module.recognises(tables[0]):
-                return module.read(tables[0])
-        return read_tables(name, tables)
+    def _interpret(self, table: Table, name: str, quantity: str) -> Reading:
+        maker = None if self.request.headers_in(table) else _maker(table)
+        table = self.request.filter(table)
+        if maker:
+            return maker.read(table)
+        return read_tables(name, [(table, plan(table, self.request))], quantity)
 
-    def _filter(self, table: Table) -> Table:
-        table.decimal = self.decimal
-        for column, wanted in self.where.items():
-            if column in table.columns:
-                self.filtered.add(column)
-                chosen = table.text(column).str.lower() == wanted.lower()
-                if not chosen.any():
-                    held = listing(table.text(column).unique())
-                    raise DataError(f"{table.name} has no {column} '{wanted}'. It has {held}.")
-                table = table.keep(chosen)
-        if "country" in table.columns and table.text("country").replace("", None).nunique() > 1:
-            held = table.text("country").unique()
-            raise DataError(
-                f"{table.name} holds the countries {listing(held)}. Choose one, as in "
-                f"where={{'country': '{held[0]}'}}."
-            )
-        return table
+
+def _maker(table: Table) -> ModuleType | None:
+    return next((module for module in FORMATS if module.recognises(table)), None)

@@ -1,34 +1,24 @@
-"""From a file on disk to rows of text, however it was encoded, packed or separated."""
+"""From a file on disk to sheets of text, however it was encoded or packed."""
 
 import codecs
-import csv
 import gzip
 import re
 import unicodedata
 import zipfile
-import zlib
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
-from io import BytesIO, StringIO
-from itertools import islice
+from collections.abc import Callable, Sequence
+from io import BytesIO
 from pathlib import Path
 
+import numpy as np
+
 from mortlib.errors import DataError
+from mortlib.io.readers import delimited, streams, workbook
+from mortlib.io.readers.sheet import Sheet
 
 MAX_BYTES = 256 * 2**20
-MAX_CELLS = 50_000_000
-SPACES = " "
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """Rows of cells in file order. ``separator`` is empty for a spreadsheet."""
-
-    name: str
-    rows: list[list[str]]
-    separator: str = ""
-    tab: str = ""
+MAX_LINES = 10_000_000
+# Real tables shrink by up to some tens of times; only a file that repeats itself goes far beyond.
+MAX_SHRINKAGE, _ANY_SHRINKAGE_BYTES = 200, 16 * 2**20
 
 
 def existing(path: str | Path) -> Path:
@@ -48,46 +38,50 @@ def in_folder(folder: str | Path) -> list[Path]:
 
 def archive_members(path: Path) -> list[str]:
     """The data files in a zip archive; none if the file is not one, or is a workbook."""
-    if not zipfile.is_zipfile(path):
-        return []
     try:
+        if not zipfile.is_zipfile(path):
+            return []
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
-    except zipfile.BadZipFile as error:
+    except streams.DAMAGE as error:
         raise DataError(f"{path.name} is a damaged zip file ({error}). Get it again.") from None
     if "[Content_Types].xml" in names:
         return []
+    if {"mimetype", "content.xml"} <= set(names):
+        raise DataError(f"{path.name} is an OpenDocument file. Save it as .xlsx or CSV.")
     return [name for name in names if not re.search(r"/$|^__MACOSX|(^|/)\.", name)]
 
 
 def sheets(
     path: Path, member: str | None = None, narrow: Callable[[str, str], str] | None = None
 ) -> list[Sheet]:
-    """The sheets of a workbook, or the one of a text file, perhaps a ``member`` of a zip file.
+    """The sheets of a workbook, or the one of a text file."""
+    name, content = contents(path, member, narrow)
+    return [delimited.split(name, content)] if isinstance(content, str) else content
+
+
+def contents(
+    path: Path,
+    member: str | None = None,
+    narrow: Callable[[str, str], str] | None = None,
+    choose: Callable[[list[str]], Sequence[str]] = list,
+) -> tuple[str, str | list[Sheet]]:
+    """The name of a file or a zip file's ``member``, and its text or a workbook's sheets.
 
     ``narrow`` takes a file's name and text, and empties the lines that are not wanted.
+    ``choose`` takes the names of a workbook's sheets, and returns those that are wanted.
     """
     name = f"{path.name}:{member}" if member else path.name
-    try:
-        if member:
-            with zipfile.ZipFile(path) as archive:
-                _check_size(name, archive.getinfo(member).file_size)
-                content = archive.read(member)
-        else:
-            _check_size(name, path.stat().st_size)
-            content = path.read_bytes()
-        if content.startswith(b"\x1f\x8b"):
-            with gzip.open(BytesIO(content)) as stream:
-                content = stream.read(MAX_BYTES + 1)
-            _check_size(name, len(content))
-        if content.startswith(b"PK\x03\x04"):
-            return _workbook(name, content)
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, RuntimeError) as error:
-        raise DataError(
-            f"{name} could not be opened ({error}). Unpack it yourself, or get it again."
-        ) from None
+    content = _unpacked(name, path, member)
+    if content.startswith(b"PK\x03\x04"):
+        return name, workbook.sheets(name, content, choose)
     text = decode(name, content)
-    return [_split(name, narrow(name, text) if narrow else text)]
+    if len(text) > MAX_LINES and (_count(content, "\n") or _count(content, "\r")) > MAX_LINES:
+        raise DataError(
+            f"{name} has more than {MAX_LINES:,} lines, the limit for a table. Keep only the "
+            "populations that you need."
+        )
+    return name, narrow(name, text) if narrow else text
 
 
 def decode(name: str, content: bytes) -> str:
@@ -110,64 +104,69 @@ def decode(name: str, content: bytes) -> str:
             continue
     if "\0" in text or text.startswith("%PDF"):
         raise DataError(f"{name} is not a text file or a workbook. Save it as CSV or .xlsx.")
-    if re.match(r"\s*<", text) and re.search(r"(?i)<(!doctype|html|head|body|form)", text[:4000]):
+    if re.match(r"\s*<", text[:4000]) and re.search(
+        r"(?i)<(!doctype|html|head|body|form)", text[:4000]
+    ):
         raise DataError(
             f"{name} is a web page, not data. The download probably needs a login: sign in to "
             "the site in a browser, and save the file from there."
         )
-    if not text.strip():
+    if not text or text.isspace():
         raise DataError(f"{name} is empty.")
     return unicodedata.normalize("NFC", text)
 
 
-def _check_size(name: str, size: int) -> None:
+def _unpacked(name: str, path: Path, member: str | None) -> bytes:
+    try:
+        packed = path.stat().st_size
+        if member:
+            with zipfile.ZipFile(path) as archive:
+                info = archive.getinfo(member)
+            packed = info.compress_size
+            _check_size(name, info.file_size, packed)
+            buffer = BytesIO()
+            for piece in streams.pieces(path, member):
+                _check_size(name, buffer.tell() + buffer.write(piece), packed)
+            content = buffer.getvalue()
+        else:
+            _check_size(name, packed, packed)
+            content = path.read_bytes()
+        if content.startswith(b"\x1f\x8b"):
+            with gzip.open(BytesIO(content)) as stream:
+                content = stream.read(min(MAX_BYTES, _most_bytes(packed)) + 1)
+            _check_size(name, len(content), packed)
+        if content.startswith(b"PK\x03\x04"):
+            with zipfile.ZipFile(BytesIO(content)) as archive:
+                _check_size(name, sum(part.file_size for part in archive.infolist()), packed)
+                if "[Content_Types].xml" not in archive.namelist():
+                    raise zipfile.BadZipFile("it is an archive, with no table of its own")
+    except DataError:
+        raise
+    except streams.DAMAGE as error:
+        raise DataError(
+            f"{name} could not be opened ({error}). Unpack it yourself, or get it again."
+        ) from None
+    return content
+
+
+def _count(content: bytes, character: str) -> int:
+    """Several times as fast as ``bytes.count``."""
+    pieces = np.array_split(np.frombuffer(content, np.uint8), len(content) // 2**18 + 1)
+    return sum(int(np.count_nonzero(piece == ord(character))) for piece in pieces)
+
+
+def _most_bytes(packed: int) -> int:
+    return max(_ANY_SHRINKAGE_BYTES, MAX_SHRINKAGE * packed)
+
+
+def _check_size(name: str, size: int, packed: int) -> None:
     if size > MAX_BYTES:
         raise DataError(
             f"{name} holds more than {MAX_BYTES // 2**20} MB, the limit for a table. "
             "Keep only the populations that you need."
         )
-
-
-def _workbook(name: str, content: bytes) -> list[Sheet]:
-    from openpyxl import load_workbook
-
-    with zipfile.ZipFile(BytesIO(content)) as archive:
-        _check_size(name, sum(member.file_size for member in archive.infolist()))
-    found = []
-    for sheet in load_workbook(BytesIO(content), read_only=True, data_only=True).worksheets:
-        sheet.reset_dimensions()  # the stored extent is often wrong
-        rows, cells = [], 0
-        for row in sheet.iter_rows(values_only=True):
-            rows.append(["" if cell is None else str(cell) for cell in row])
-            cells += len(row)
-            if cells > MAX_CELLS:
-                raise DataError(f"{name} has more than {MAX_CELLS:,} cells, the limit for a table.")
-        if any(map(any, rows)):
-            found.append(Sheet(f"{name}, sheet {sheet.title}", rows, tab=sheet.title))
-    if not found:
-        raise DataError(f"{name} is empty.")
-    return found
-
-
-def _split(name: str, text: str) -> Sheet:
-    lines = [match[0] for match in islice(re.finditer(r"[^\r\n]{1,20000}", text), 400)]
-
-    def regular_rows(separator: str) -> int:
-        rows = (
-            [line.split() for line in lines]
-            if separator == SPACES
-            else csv.reader(lines, delimiter=separator)
+    if size > _most_bytes(packed):
+        raise DataError(
+            f"{name} unpacks to more than {MAX_SHRINKAGE} times its size, the limit for a packed "
+            "table. If it is a real table, unpack it yourself."
         )
-        counts = Counter(len(row) for row in rows if len(row) > 1)
-        return max(counts.values(), default=0)
-
-    try:
-        separator = max("\t;|,", key=regular_rows)
-        # A long footer of prose must not make a short export look separated by spaces.
-        if regular_rows(separator) < 2 or 8 * regular_rows(separator) < regular_rows(SPACES):
-            return Sheet(name, [line.split() for line in text.splitlines()], SPACES)
-        stream = StringIO(text, newline="")
-        rows = list(csv.reader(stream, delimiter=separator, skipinitialspace=True))
-    except csv.Error as error:
-        raise DataError(f"{name} is not a table ({error}). Is a quotation mark unclosed?") from None
-    return Sheet(name, rows, separator)

@@ -9,6 +9,8 @@ import pandas as pd
 from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.io.readers.cells import Table
+from mortlib.io.readers.dates import mid_year
+from mortlib.io.readers.life_tables import READ_RATES
 from mortlib.io.readers.records import Reading, stack
 from mortlib.labels import listing
 
@@ -38,6 +40,8 @@ def read(table: Table) -> Reading:
         raise DataError(
             f"{table.name} holds HMD's {kind} ({basis}), not counts by age and calendar year. "
             "Use the period files, such as Deaths_1x1.txt and Exposures_1x1.txt."
+            + f" {READ_RATES}"
+            * (kind == "life tables")
         )
     keys = {dim: table.text(dim) for dim in ("age", "year")}
     rows = stack(table, keys, "sex", {table.columns[sex]: sex for sex in ("female", "male")})
@@ -48,8 +52,10 @@ def read(table: Table) -> Reading:
             "These are populations on 1 January, so a year's exposure is the mean of its start "
             "and end. Where the territory changed, 1959+ (say) starts 1959 and 1959- ends 1958."
         )
-    else:
+    elif kind in _QUANTITIES:
         reading.add(_QUANTITIES[kind], rows)
+    else:
+        raise DataError(f"{table.name} holds HMD's {kind}, not deaths or exposures.")
     return reading
 
 
@@ -72,7 +78,5 @@ def members(archive: Path, names: Sequence[str], country: str | None) -> dict[st
 def _mid_year(rows: pd.DataFrame) -> pd.DataFrame:
     label = rows["year"].astype(str)
     year = pd.to_numeric(label.str.rstrip("+-"), errors="coerce").astype("Int64")
-    starts = rows.assign(year=year)[~label.str.endswith("-")].reset_index(names="row")
-    ends = rows.assign(year=year - 1)[~label.str.endswith("+")]
-    both = starts.merge(ends, on=["sex", "age", "year"]).set_index("row")
-    return both.assign(year=both["year"].astype(str), value=(both["value_x"] + both["value_y"]) / 2)
+    starts, ends = rows.assign(year=year), rows.assign(year=year - 1)
+    return mid_year(starts[~label.str.endswith("-")], ends[~label.str.endswith("+")])

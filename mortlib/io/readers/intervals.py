@@ -6,25 +6,37 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mortlib.io.readers.names import bare, fold, simplify
+
 Interval = tuple[int, float]
 OLDEST = 130
 YEARS = (1500, 2300)
 
-_MONTH = "jan|feb|mar|mär|apr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez"
-_DATE = re.compile(rf"{_MONTH}|^\d+[-/.]\d+[-/.]\d+|^\d+/\d+$|^\d{{5}}$")
+_MONTH = "jan|feb|mar|apr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez"
+_DATE = re.compile(rf"\d\W*({_MONTH})|({_MONTH})\w*\W*\d|^\d+[-/.]\d+[-/.]\d+|^\d+/\d+$|^\d{{5}}$")
+_UNITS = r"years?|yrs?|jahren?|jahr|-?j.{1,2}hriger?|ans?|anos?|anni|ar|jaar"
+_FILLERS = r"\b(?:(?:of )?age[ds]?|old|from|von|de|d'|alter|edad)(?![a-z])"
+_BELOW = "<|under|lessthan|below|unter|moins|menos|menor(?:es)?|y_lt"
+_UPWARDS = (
+    r"\+|-|p|_?plus|(?:and|&|or)_?(?:over|older|above|more|up)|(?:und|oder|u\.)(?:mehr|alter)"
+    r"|(?:et|ou)(?:plus|\+)|[yo]mas"
+)
 
 
 def age_interval(label: str) -> Interval:
     """``65``, ``1-4``, ``85+``, ``< 1 year`` and the like; a ``ValueError`` says why not."""
-    text = re.sub(r"(?i)\b(aged?|old)\b|(years?|yrs?|y)\b|\s|^'", "", label.lower())
-    text = re.sub(r"[.,]0+$", "", text)
-    if match := re.fullmatch(r"(?:<|under|lessthan)(\d+)", text):
-        interval: Interval = (0, int(match[1]))
-    elif match := re.fullmatch(
-        r"(?:>=|≥)(\d+)|(\d+)(?:\+|p|plus|(?:and|&|or)(?:over|older|above|more))", text
-    ):
+    text = re.sub(r"\b(one|un|einem)\b", "1", fold(bare(label)))
+    text = re.sub(rf"(?:(?<![a-z])(?:{_UNITS})|(?<=\d)\s*y(?! *mas))\b|{_FILLERS}", "", text)
+    text = re.sub(r"\s|^'|^y(?=\d)|[.,]0+\s*$|\*+$", "", text)
+    if re.fullmatch("[io]n(the)?(1st|first)", text):
+        interval: Interval = (0, 1)
+    elif match := re.fullmatch(rf"(?:{_BELOW})(\d{{1,3}})", text):
+        interval = (0, int(match[1]))
+    elif match := re.fullmatch(rf"(?:>=|≥|y_ge|ab)(\d{{1,3}})|(\d{{1,3}})_?(?:{_UPWARDS})", text):
         interval = (int(match[1] or match[2]), math.inf)
-    elif match := re.fullmatch(r"(\d{1,3})(?:(?:[-–—_]|to)(\d{1,3}))?", text):
+    elif match := re.fullmatch(rf"(\d{{1,3}})(?:bis|to|and|a|-)(?:{_BELOW})(\d{{1,3}})", text):
+        interval = (int(match[1]), int(match[2]))
+    elif match := re.fullmatch(r"(\d{1,3})(?:(?:[-–—−_]|_?to_?|t|bis|a)(\d{1,3}))?", text):
         interval = (int(match[1]), int(match[2] or match[1]) + 1)
     elif _DATE.search(text):
         raise ValueError(
@@ -33,19 +45,52 @@ def age_interval(label: str) -> Interval:
         )
     else:
         raise ValueError("is not an age. Write ages like 65, 65-69 or 85+")
+    if re.search(r"(?i)\((?:in )?(days?|weeks?|months?)\)", label):
+        raise ValueError("is not an age in years. Add the infants' deaths up as age 0")
     if not interval[0] < interval[1] or interval[0] > OLDEST:
         raise ValueError(f"is not a range of ages from 0 to {OLDEST}")
     return interval[0], math.inf if interval[1] > OLDEST + 1 else interval[1]
 
 
+def is_open_class(label: str) -> bool:
+    """Whether this is Eurostat's open age group, which does not say where it starts."""
+    return simplify(bare(label)) in ("yopen", "openendedageclass")
+
+
 def year_interval(label: str) -> Interval:
     """``1999``, ``1995-1999`` or ``1959+``. Raises ``ValueError`` with the reason."""
-    text = re.sub(r"\s|^'|\(provisional.*\)|[.,]0+$", "", label.lower())
+    marks = r"\(provisional.*\)|\(p\)|\[(?:note ?\d+|[pr])\]|\*+$|(?<=\d) ?[pr]$"
+    text = re.sub(rf"{marks}|\s|^'|[.,]0+$", "", label.lower())
     text = re.sub(r"^(\d)[.,'’](\d{3})$", r"\1\2", text)
     match = re.fullmatch(r"(\d{4})(?:(?:[-–—]|to)(\d{4})|[+-])?", text)
     if not match or not YEARS[0] <= int(match[1]) <= int(match[2] or match[1]) <= YEARS[1]:
         raise ValueError(f"is not a year from {YEARS[0]} to {YEARS[1]}, like 1999 or 1995-1999")
     return int(match[1]), int(match[2] or match[1]) + 1
+
+
+def date(label: str) -> tuple[int, str] | None:
+    """The year of a date that starts, halves or ends it, and which: "start", "middle" or "end"."""
+    match = re.fullmatch(
+        r"(\d{4})-(\d\d)-(\d\d)(?:[ T]00:00:00)?|(\d\d?)[./](\d\d?)[./](\d{4})", label
+    )
+    if not match:
+        return None
+    year, *day = map(int, match.group(1, 2, 3) if match[1] else match.group(6, 5, 4))
+    days = {(1, 1): "start", (6, 30): "middle", (1, 7): "middle", (12, 31): "end"}
+    part = days.get((min(day), max(day)))
+    return (year, part) if part else None
+
+
+def unshare_ends(intervals: Sequence[Interval]) -> dict[Interval, Interval]:
+    """Groups written like 2000-2005, 2005-2010 stop where the next starts; others are left."""
+    ordered = sorted(set(intervals))
+    pairs = list(zip(ordered, ordered[1:], strict=False))
+    ranges = [(one, following) for one, following in pairs if one[1] - one[0] > 1]
+    if not ranges or any(one[1] - 1 != after[0] or after[1] <= one[1] for one, after in ranges):
+        return {}
+    if any(one[0] == following[0] for one, following in pairs):
+        return {}
+    return {(start, end): (start, end - (end - start > 1)) for start, end in ordered}
 
 
 def widen_starts(intervals: Sequence[Interval]) -> dict[Interval, Interval]:
@@ -62,43 +107,3 @@ def widen_starts(intervals: Sequence[Interval]) -> dict[Interval, Interval]:
     open_ended = starts[-1] >= 80 or math.isinf(ordered[-1][1])
     ends = [*starts[1:], math.inf if open_ended else starts[-1] + int(steps[-1])]
     return dict(zip(ordered, zip(starts, ends, strict=True), strict=True))
-
-
-def disjoint(
-    intervals: Sequence[Interval], values: np.ndarray, present: np.ndarray
-) -> tuple[list[Interval], np.ndarray, np.ndarray]:
-    """The finest intervals that do not overlap and that every series has, along the last axis.
-
-    A wide interval gives way to those inside it, unless some series has only the wide one.
-    Gaps between intervals become absent cells.
-    """
-    column = {interval: index for index, interval in enumerate(intervals)}
-    Part = tuple[Interval, np.ndarray, np.ndarray]
-
-    def resolve(inside: list[Interval]) -> list[Part]:
-        parts: list[Part] = []
-        while inside:
-            outer, *rest = inside
-            within = [other for other in rest if other[1] <= outer[1]]
-            inside = [other for other in rest if other[1] > outer[1]]
-            if inside and inside[0][0] < outer[1]:
-                raise ValueError(f"groups that start at {outer[0]} and {inside[0][0]} overlap")
-            own, has = values[..., column[outer]], present[..., column[outer]]
-            finer = resolve(within)
-            edges = [outer[0], *(edge for part in finer for edge in part[0]), outer[1]]
-            if finer and edges[::2] == edges[1::2]:
-                complete = np.all([part[2] for part in finer], axis=0)
-                if not (has & ~complete).any():
-                    parts += finer
-                    continue
-                own, has = np.where(has, own, sum(part[1] for part in finer)), has | complete
-            parts.append((outer, own, has))
-        return parts
-
-    parts = resolve(sorted(intervals, key=lambda interval: (interval[0], -interval[1])))
-    nothing = np.full(values.shape[:-1], np.nan), np.zeros(values.shape[:-1], bool)
-    for ((start, end), *_), ((following, _), *_) in zip(parts[:-1], parts[1:], strict=True):
-        step = 1 if end - start == 1 else int(following - end) or 1
-        parts += [((gap, gap + step), *nothing) for gap in range(int(end), following, step)]
-    kept, columns, flags = zip(*sorted(parts, key=lambda part: part[0]), strict=True)
-    return list(kept), np.stack(columns, -1), np.stack(flags, -1)

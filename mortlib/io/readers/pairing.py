@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from mortlib.data.mortality import Mortality
+from mortlib.data.mortality import DIMS, Mortality
 from mortlib.errors import DataError
+from mortlib.io.readers.life_tables import READ_RATES, sums_to_radix
 from mortlib.io.readers.records import Reading
-from mortlib.labels import listing, span, widths
+from mortlib.labels import interval_label, listing, span, widths
 
 SWAP = "The files look swapped: give the deaths first, and the exposures second."
 
@@ -20,6 +21,12 @@ def pair(first: Reading, second: Reading | None = None) -> tuple[Mortality, list
     notes = [text for part in readings for text in part.notes]
     name = " with ".join(part.source.name for part in readings)
     quantity = next((q for q in ("deaths", "rates", "unnamed") if q in first.arrays), None)
+    if quantity is None and first.columns:
+        raise DataError(
+            f"{first.source.name} has exposures, but no column that is recognised as the deaths. "
+            f"{first.columns} If one holds them, name it with columns={{'deaths': HEADER}}. "
+            + (SWAP.replace("The files look", "Otherwise the files are") if second else "")
+        )
     if quantity is None:
         remedy = SWAP if second else "Give the deaths first, and this file as the exposures."
         raise DataError(f"{first.source.name} holds exposures, not deaths. {remedy}")
@@ -28,20 +35,28 @@ def pair(first: Reading, second: Reading | None = None) -> tuple[Mortality, list
         if quantity == "deaths":
             raise DataError(
                 f"{first.source.name}: the deaths are fractions that look like rates, but counts "
-                "are needed. Call the column 'rate', and give exposures with it."
+                f"are needed. Call the column 'rate', and give exposures with it. {READ_RATES}"
             )
         quantity = "rates"
     if exposures is None:
         if quantity == "rates":
             raise DataError(
                 f"{name} holds rates, but counts are needed. Give the exposures too, as a column "
-                "or a second file, and deaths will be computed from both."
+                f"or a second file, and deaths will be computed from both. {READ_RATES}"
             )
-        warnings.append(f"{name} has no exposures, so no rates. Give them as a second file.")
+        remedy = ", or name their column with columns={'exposures': HEADER}" * bool(first.columns)
+        warnings.append(
+            f"{name} has no exposures, so no rates. Give them as a second file{remedy}."
+        )
         exposures = counts.isel(cause=0, drop=True, missing_dims="ignore") * np.nan
     if quantity == "rates":
         counts = _deaths_from_rates(name, counts, exposures, warnings)
         warnings.append(f"{first.source.name} holds rates: deaths are rates times exposures.")
+    elif sums_to_radix(counts):
+        warnings.append(
+            f"{first.source.name}: the deaths add up to 100,000 in every year, as a life table's "
+            f"do, so they may not be counts. {READ_RATES}"
+        )
     deaths, exposures = _align(name, counts, exposures, warnings)
     _check_plausible(name, deaths, exposures, warnings)
     warnings = list(dict.fromkeys(warnings))
@@ -58,6 +73,8 @@ def _exposures(first: Reading, second: Reading | None) -> xr.DataArray | None:
     if found is None:
         held = next(iter(second.arrays))
         remedy = SWAP if held == "deaths" else "Give person-years or mid-year populations."
+        if second.columns:
+            remedy += f" {second.columns} If one holds them, pass columns={{'exposures': HEADER}}."
         raise DataError(f"{second.source.name} holds {held}, not exposures. {remedy}")
     if "cause" in found.dims:
         raise DataError(f"{second.source.name} is by cause, so it cannot hold exposures. {SWAP}")
@@ -78,7 +95,7 @@ def _deaths_from_rates(
             f"{name}: the rates are too large to be per person-year. Put their unit in the "
             "header, as in 'rate per 100,000'."
         )
-    shared, exposures = _align(name, rates, exposures, warnings)
+    shared, exposures = _align(name, rates, exposures, warnings, counted=False)
     if (
         not np.isin(_edges(shared, "age"), _edges(rates, "age")).all()
         or (widths(shared, "age") != widths(rates.sel(age=shared["age"]), "age")).any()
@@ -88,9 +105,13 @@ def _deaths_from_rates(
 
 
 def _align(
-    name: str, deaths: xr.DataArray, exposures: xr.DataArray, warnings: list[str]
+    name: str,
+    deaths: xr.DataArray,
+    exposures: xr.DataArray,
+    warnings: list[str],
+    counted: bool = True,
 ) -> tuple[xr.DataArray, xr.DataArray]:
-    for dim in ("sex", "education"):
+    for dim in [dim for dim in DIMS if dim not in ("cause", "age", "year")]:
         if dim in deaths.dims and dim not in exposures.dims:
             raise DataError(f"{name}: the deaths are by {dim}, so the exposures must be too.")
         if dim in exposures.dims and dim not in deaths.dims:
@@ -108,7 +129,11 @@ def _align(
                 )
             if len(both) < max(len(ours), len(theirs)):
                 warnings.append(f"{name}: only {dim} {listing(both)} has deaths and exposures.")
-            deaths, exposures = deaths.sel({dim: both}), exposures.sel({dim: both})
+            if ours != theirs:
+                deaths, exposures = deaths.sel({dim: both}), exposures.sel({dim: both})
+    exposures = _open_last_age(name, "exposures", exposures, deaths, warnings)
+    if counted:
+        deaths = _open_last_age(name, "deaths", deaths, exposures, warnings)
     for dim in ("age", "year"):
         edges = [_edges(array, dim) for array in (deaths, exposures)]
         if np.array_equal(edges[0], edges[1]):
@@ -118,10 +143,38 @@ def _align(
         if len(shared) < 2:
             raise DataError(f"{name}: {cover}, with no {dim} group in common.")
         regrouped = any(((e > shared[0]) & (e < shared[-1])).sum() > len(shared) - 2 for e in edges)
+        outside = (deaths[dim].values < shared[0]) | (deaths[dim].values >= shared[-1])
+        lost = float(deaths.isel({dim: outside}).sum()) if counted else 0
         deaths, exposures = _regroup(deaths, dim, shared), _regroup(exposures, dim, shared)
         how = ", in the groups that both can give" if regrouped else ""
         warnings.append(f"{name}: {cover}; the overlap, {span(deaths, dim)}, is kept{how}.")
+        warnings[-1] += f" {lost:,.0f} deaths outside it are left out." if lost else ""
     return deaths, exposures
+
+
+def _open_last_age(
+    name: str, quantity: str, array: xr.DataArray, other: xr.DataArray, warnings: list[str]
+) -> xr.DataArray:
+    """Make the last age an open group where the other file has one and nobody can be missing.
+
+    That is so if the counts have all but run out by then, or if the last is plainly a group.
+    """
+    ours, theirs = _edges(array, "age"), _edges(other, "age")
+    if np.isinf(ours[-1]) or len(ours) < 3 or ours[-2] < 80:
+        return array
+    by_age = array.sum([dim for dim in array.dims if dim != "age"]).values
+    oldest = by_age[ours[:-1] >= theirs[-2]]
+    run_out = len(oldest) and (ours[-2] >= 105 or oldest[-1] <= 0.01 * oldest.sum())
+    # One cohort may be half as large again as the one before, but not at ages where most die.
+    jump = 2 if ours[-2] < 95 else 1.3
+    swollen = quantity == "exposures" and by_age[-1] > jump * by_age[-2] and ours[-2] >= 85
+    if not ((run_out and np.isinf(theirs[-1])) or (swollen and theirs[-1] > ours[-1])):
+        return array
+    warnings.append(
+        f"{name}: the {quantity} end at age {interval_label(ours[-2], ours[-1] - ours[-2])}, "
+        f"which is read as {interval_label(ours[-2], np.inf)}."
+    )
+    return array.assign_coords(age_width=("age", np.append(np.diff(ours)[:-1], np.inf)))
 
 
 def _edges(array: xr.DataArray, dim: str) -> np.ndarray:
@@ -143,7 +196,7 @@ def _check_plausible(
     if died.where(exposures.notnull()).sum() > exposures.where(died.notnull()).sum():
         raise DataError(
             f"{name}: there are more deaths than person-years. Deaths and exposures look swapped, "
-            "or the exposures are in thousands."
+            "or the exposures are in thousands: if so, put '(thousands)' in their header."
         )
     unexposed = died.where(exposures.isnull()).sum()
     if unexposed and exposures.notnull().any():

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,11 @@ import xarray as xr
 from mortlib.data.mortality import DIMS
 from mortlib.data.source import Source
 from mortlib.errors import DataError
-from mortlib.io.readers import intervals, names
+from mortlib.io.readers import cause_totals, intervals, names, overlaps
+from mortlib.io.readers.cause_totals import is_all_causes
 from mortlib.io.readers.cells import Table
-from mortlib.io.readers.files import MAX_CELLS
+from mortlib.io.readers.sheet import MAX_CELLS
 from mortlib.labels import interval_label, listing
-
-REMAINDER = "all other causes"
 
 
 @dataclass
@@ -24,12 +24,14 @@ class Reading:
     """One file's arrays by quantity: deaths, exposures, rates or, if it does not say, unnamed.
 
     ``notes`` say what was done by rule, and ``warnings`` what the user should know is missing.
+    ``columns`` says which were understood, if some were not.
     """
 
     source: Source
     arrays: dict[str, xr.DataArray] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    columns: str = ""
 
     def add(self, quantity: str, rows: pd.DataFrame, absent: float = np.nan) -> None:
         """Turn rows of text labels and a ``value`` into an array. The index holds row numbers.
@@ -60,13 +62,19 @@ class _Assembly:
     def array(self, absent: float) -> xr.DataArray:
         self._refuse_impossible_counts()
         self._drop_totals_and_unknowns()
+        self._name_open_class()
+        spanish = "sex" in self.dims and bool(self._having("sex", _is_h).any())
         readers: dict[str, Callable[[str], object]] = {
             "age": intervals.age_interval,
             "year": intervals.year_interval,
-            "sex": _sex,
+            "sex": partial(_sex, spanish=spanish),
         }
         coded = {dim: self._code(dim, readers.get(dim, _Spelling())) for dim in self.dims}
         labels = {dim: found for dim, (_, found) in coded.items()}
+        for dim in ("age", "year"):
+            if shorter := intervals.unshare_ends(labels[dim]):
+                labels[dim] = [shorter[interval] for interval in labels[dim]]
+                self._note(f"The {dim} groups share their ends; each stops as the next starts.")
         if wider := intervals.widen_starts(labels["age"]):
             labels["age"] = [wider[interval] for interval in labels["age"]]
             start, end = max(wider.values())
@@ -76,11 +84,16 @@ class _Assembly:
             )
         values, present = self._fill([codes for codes, _ in coded.values()], labels)
         if "cause" in self.dims and not math.isnan(absent):
-            values = np.where(~present & present.any(0), absent, values)
-            present = np.broadcast_to(present.any(0), present.shape)
+            any_cause = present.any(self.dims.index("cause"), keepdims=True)
+            values = np.where(~present & any_cause, absent, values)
+            present = np.broadcast_to(any_cause, present.shape)
         for dim in ("age", "year"):
             values, present = self._untangle(dim, labels, values, present)
-        array = self._settle_causes(xr.DataArray(values, _coordinates(labels), self.dims))
+        array = xr.DataArray(values, _coordinates(labels), self.dims)
+        if "cause" in self.dims and self.quantity == "exposures":
+            array = cause_totals.shared_exposures(self.name, array)
+        elif "cause" in self.dims:
+            array = cause_totals.settle(self.name, array, self._note, self._warn)
         if missing := int(np.isnan(array.values).sum()):
             marked = min(int((np.isnan(values) & present).sum()), missing)
             self._warn(
@@ -105,42 +118,75 @@ class _Assembly:
                 f"({bad.iloc[0]:g}). Correct the cell, or leave it empty if it is unknown."
             )
 
-    def _having(self, dim: str, test: Callable[[str], object]) -> pd.Series:
-        return self.rows[dim].isin([label for label in self.rows[dim].unique() if test(label)])
+    def _having(self, dim: str, test: Callable[[str], object]) -> np.ndarray:
+        labels = self.rows[dim].array
+        # A missing label has the code -1, and so takes the last answer.
+        answers = np.array([*(bool(test(label)) for label in labels.categories), False])
+        return answers[labels.codes] if answers.any() else np.zeros(len(labels), bool)
+
+    def _drop(self, rows: np.ndarray) -> None:
+        if rows.any():
+            self.rows = self.rows[~rows]
 
     def _drop_totals_and_unknowns(self) -> None:
-        for dim in list(self.dims):
-            totals = self._having(dim, names.is_total)
+        self._drop(self._having("age", names.is_average))
+        for dim in [dim for dim in self.dims if dim != "population"]:
+            totals = self._having(dim, partial(names.is_total, dim=dim))
             if totals.all() and dim not in ("age", "year"):
                 self.dims.remove(dim)
             elif totals.any() and dim != "cause":
-                self.rows = self.rows[~totals]
+                self._drop(totals)
                 self._note(f"Totals over {dim} are left out, so that nothing counts twice.")
         if "cause" in self.dims:
-            bare = self._having("cause", names.is_total) & self._having("age", lambda age: not age)
-            self.rows = self.rows[~bare]
+            self._drop(self._having("cause", is_all_causes) & self._having("age", lambda a: not a))
         for dim in sorted({"age", "sex"}.intersection(self.dims)):
             unknown = self._having(dim, names.is_unknown)
             lost = self.rows[unknown]
             if "cause" in self.dims:
-                lost = lost[~self._having("cause", names.is_total)[unknown]]
+                whole = self._having("cause", is_all_causes)[unknown]
+                lost = lost[whole] if whole.any() else lost
             if count := lost["value"].sum():
                 self._warn(f"{count:,.0f} {self.quantity} of unknown {dim} are left out.")
-            self.rows = self.rows[~unknown]
+            self._drop(unknown)
         before = self._having(
             "year", lambda year: _is_superseded(year, self.rows["year"].cat.categories)
         )
         if before.any():
             years = listing(self.rows["year"][before].unique())
-            self.rows = self.rows[~before]
+            self._drop(before)
             self._note(f"Rows for {years}, the territory before a change, give way to those for +.")
         if self.rows.empty:
             raise DataError(f"{self.name} holds only totals. It needs rows by age and year.")
 
+    def _name_open_class(self) -> None:
+        """Eurostat's open group starts after the last age that its year has a number for."""
+        is_open = self._having("age", intervals.is_open_class)
+        if not is_open.any():
+            return
+        every = self.rows
+        self.rows = every[~is_open]
+        codes, spans = self._code("age", intervals.age_interval)
+        ends = np.full(len(every), np.nan)
+        ends[~is_open] = np.array([end for _, end in spans], float)[codes]
+        ends[np.isinf(ends) | every["value"].isna()] = np.nan
+        series = [every[dim].cat.codes.to_numpy() for dim in self.dims if dim != "age"]
+        starts = pd.Series(ends).groupby(series).transform("max").to_numpy()
+        if (unplaced := is_open & np.isnan(starts) & every["value"].notna().to_numpy()).any():
+            raise DataError(
+                f"{self.name}, row {every.index[unplaced][0]}: the open age group has no ages "
+                "below it to show where it starts. Write it like 100+."
+            )
+        ages = np.array(every["age"], object)
+        ages[is_open] = [f"{start:.0f}+" for start in starts[is_open]]
+        self.rows = every.assign(age=pd.Categorical(ages))
+        self._drop(is_open & every["value"].isna().to_numpy())
+        opens = listing(sorted(set(ages[is_open]) - {"nan+"}))
+        self._note(f"The open age group starts after each year's last age: {opens}.")
+
     def _code(self, dim: str, read: Callable[[str], object]) -> tuple[np.ndarray, list]:
-        codes, spellings = pd.factorize(self.rows[dim])
-        meanings = []
-        for position, spelling in enumerate(spellings):
+        codes, categories = self.rows[dim].array.codes, self.rows[dim].array.categories
+        used, meanings = pd.unique(codes), []
+        for position, spelling in zip(used, categories[used], strict=True):
             try:
                 if not spelling:
                     raise ValueError("is empty. Fill it in on every row")
@@ -153,25 +199,33 @@ class _Assembly:
         if dim == "sex":
             labels.sort()  # type: ignore[call-arg]
         position_of = {label: position for position, label in enumerate(labels)}
-        return np.array([position_of[meaning] for meaning in meanings])[codes], labels
+        positions = np.zeros(len(categories), np.int32)
+        positions[used] = [position_of[meaning] for meaning in meanings]
+        return positions[codes], labels
 
     def _fill(
         self, codes: Sequence[np.ndarray], labels: Mapping[str, list]
     ) -> tuple[np.ndarray, np.ndarray]:
         shape = [len(found) for found in labels.values()]
         self._check_size(shape)
-        cells = np.ravel_multi_index(tuple(codes), shape)
-        counts = np.bincount(cells, minlength=math.prod(shape))
-        if counts.max() > 1:
-            twins = self.rows[cells == cells[counts[cells] > 1][0]]
+        cells = codes[0]
+        for size, column in zip(shape[1:], codes[1:], strict=True):
+            cells *= size
+            cells += column
+        present = np.zeros(math.prod(shape), bool)
+        present[cells] = True
+        if np.count_nonzero(present) < len(cells):
+            twins = self.rows[cells == cells[np.bincount(cells)[cells] > 1][0]]
             cell = ", ".join(f"{dim} {twins[dim].iloc[0]}" for dim in self.dims)
+            if twins.index[0] == twins.index[1]:
+                raise DataError(f"{self.name} has two columns for {cell}. Remove one.")
             raise DataError(
                 f"{self.name}, row {twins.index[1]} is a duplicate of row {twins.index[0]} "
                 f"({cell}). Remove one, or choose one population with where={{column: value}}."
             )
-        values = np.full(shape, np.nan)
-        values.flat[cells] = self.rows["value"].to_numpy()
-        return values, counts.reshape(shape) > 0
+        values = np.full(present.size, np.nan)
+        values[cells] = self.rows["value"].to_numpy()
+        return values.reshape(shape), present.reshape(shape)
 
     def _check_size(self, shape: Sequence[int]) -> None:
         if math.prod(shape) > MAX_CELLS:
@@ -189,8 +243,11 @@ class _Assembly:
             reach = max(given)[0] - min(given)[0] + 1
             self._check_size([reach if i == axis else n for i, n in enumerate(values.shape)])
         try:
-            labels[dim], values, present = intervals.disjoint(
-                given, np.moveaxis(values, axis, -1), np.moveaxis(present, axis, -1)
+            labels[dim], values, present = overlaps.disjoint(
+                given,
+                np.moveaxis(values, axis, -1),
+                np.moveaxis(present, axis, -1),
+                additive=self.quantity != "rates",
             )
         except ValueError as error:
             raise DataError(f"{self.name}: the {dim} {error}. Keep one set of groups.") from None
@@ -199,40 +256,19 @@ class _Assembly:
             self._note(f"The {dim}s {groups} overlap other groups, and count once, in those.")
         return np.moveaxis(values, -1, axis), np.moveaxis(present, -1, axis)
 
-    def _settle_causes(self, array: xr.DataArray) -> xr.DataArray:
-        if "cause" not in self.dims:
-            return array
-        if self.quantity == "exposures":
-            largest = array.reduce(np.fmax.reduce, "cause")
-            if (abs(array - largest) > 1e-6 * largest).any():
-                raise DataError(
-                    f"{self.name}: the exposures differ between causes in one cell. Every cause "
-                    "shares the exposure of its age and year."
-                )
-            return largest
-        totals = np.array([names.is_total(label) for label in array["cause"].values])
-        if not totals.any():
-            return array
-        parts, whole = array[~totals], array[totals][0]
-        rest = whole - parts.sum("cause", skipna=False)
-        if rest.sum() < -0.005 * whole.sum():
-            raise DataError(
-                f"{self.name}: the causes add up to more than their total, so some overlap. "
-                "Keep causes that do not overlap, without their subtotals."
-            )
-        if rest.sum() <= 0.0005 * whole.sum():
-            self._note("Totals over cause are left out, so that nothing counts twice.")
-            return parts
-        self._note(f"The total less the named causes is kept as '{REMAINDER}'.")
-        return xr.concat([parts, rest.clip(min=0).assign_coords(cause=REMAINDER)], "cause")
-
 
 def _is_superseded(year: str, years: Sequence[str]) -> bool:
     """Whether this is the ``1959-`` of a pair ``1959-`` and ``1959+``."""
     return year.endswith("-") and f"{year[:-1]}+" in years
 
 
-def _sex(label: str) -> str:
+def _is_h(label: str) -> bool:
+    return label.lower() == "h"
+
+
+def _sex(label: str, spanish: bool) -> str:
+    if spanish and label.lower() == "m":  # mujeres, beside H for hombres
+        return "female"
     if found := names.sex(label):
         return found
     raise ValueError("is not understood. Write female or male; number codes differ by source")

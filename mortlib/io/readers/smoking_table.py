@@ -28,7 +28,7 @@ def smoking_rows(table: Table) -> pd.DataFrame:
     The columns are ``prevalence`` and perhaps ``ever_smoked``, or ``initiation`` and ``cessation``.
     """
     headers = _headers(table)
-    totals = table.frame[headers["sex"]].map(names.is_total)
+    totals = table.frame[headers["sex"]].map(lambda label: names.is_total(label, "sex"))
     if totals.any() and not totals.all():
         _warn(table, totals, "are for both sexes together, and are left out")
         table = table.keep(~totals)

@@ -1,5 +1,6 @@
 """Reading a large file piece by piece, unpacked on the way if it is in a zip archive."""
 
+import lzma
 import struct
 import zipfile
 import zlib
@@ -9,6 +10,11 @@ from pathlib import Path
 from mortlib.errors import DataError
 
 PIECE_BYTES = 4 * 2**20
+# What the standard library raises for a damaged or locked archive.
+DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error),
+    *(EOFError, OSError, KeyError, RuntimeError, ValueError),
+)
 _DEFLATE64 = 9
 _PACKED_PIECE_BYTES = 2**14
 _LOCAL_HEADER = struct.Struct("<26xHH")  # ends with the lengths of the name and the extra field
@@ -28,7 +34,7 @@ def pieces(path: Path, member: str | None = None, size: int = PIECE_BYTES) -> It
                 return
             with archive.open(info) as stream:
                 yield from iter(lambda: stream.read(size), b"")
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+    except DAMAGE as error:
         raise DataError(
             f"{path.name} could not be opened ({error}). Unpack it yourself, or get it again."
         ) from None
