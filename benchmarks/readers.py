@@ -1,8 +1,9 @@
-"""Reading NCHS death records: speed beside ``pandas.read_fwf``, memory, and growth with size."""
+"""Reading death records and a large table: speed and memory beside pandas, and growth with size."""
 
 from __future__ import annotations
 
 import zipfile
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -21,7 +22,8 @@ Simulated records of {LENGTH} characters in the layout of 2013-2019. The peer pa
 seven fields from the same unpacked file, and stops there; our time includes decoding them and
 counting deaths by cause, sex, education and age. Growth compares one zipped year of
 {RECORDS:,} records with a folder of ten. Times are CPU times on one thread, and memory is the
-peak of a whole Python process."""
+peak of a whole Python process. The table is a simulated CSV file of 100 causes, two sexes, 100 ages
+and 100 years; our time includes finding its layout, checking it and making the arrays."""
 
 
 def block(year: int) -> bytes:
@@ -57,8 +59,40 @@ def write_zipped(folder: Path, year: int) -> Path:
 
 def memory(path: Path) -> float:
     return peak_megabytes(
-        f"from mortlib.data.readers.detect import read_quietly; read_quietly({str(path)!r})"
+        f"from mortlib.io.readers.detect import read_quietly; read_quietly({str(path)!r})"
     )
+
+
+def large_table() -> list[Row]:
+    """Two million rows beside ``pandas.read_csv``."""
+    labels = {"cause": [f"cause {n}" for n in range(100)], "sex": ["female", "male"]}
+    cells = pd.MultiIndex.from_product(
+        [*labels.values(), range(100), range(1920, 2020)], names=[*labels, "age", "year"]
+    )
+    rng = np.random.default_rng(1)
+    exposures = np.tile(rng.uniform(1e4, 1e6, len(cells) // 100).round(2), 100)
+    table = pd.DataFrame({"deaths": rng.poisson(exposures / 1e4), "exposures": exposures}, cells)
+    with TemporaryDirectory() as temporary:
+        table.to_csv(path := Path(temporary, "table.csv"))
+        ours, theirs = (seconds(partial(read, path), 3) for read in (read_quietly, pd.read_csv))
+        peak = memory(path)
+        their_peak = peak_megabytes(f"import pandas; pandas.read_csv({str(path)!r})")
+    return [
+        Row(
+            "A table of 2 million rows",
+            f"{duration(ours)} ({ours / theirs:.1f}×)",
+            f"pandas.read_csv: {duration(theirs)}",
+            "at most 3×",
+            ours <= 3 * theirs,
+        ),
+        Row(
+            "Memory for that table",
+            f"{peak:.0f} MB ({peak / their_peak:.1f}×)",
+            f"pandas.read_csv: {their_peak:.0f} MB",
+            "at most 3×",
+            peak <= 3 * their_peak,
+        ),
+    ]
 
 
 def main() -> None:
@@ -90,7 +124,7 @@ def main() -> None:
             "Memory for 30 million", f"{peak_of_ten:.0f} MB", "", "under 500 MB", peak_of_ten < 500
         ),
     ]
-    save("readers", "Reading death records", METHOD, rows)
+    save("readers", "Reading files", METHOD, rows + large_table())
 
 
 if __name__ == "__main__":
