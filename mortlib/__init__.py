@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from mortlib.actuarial.tables import rate_table
     from mortlib.data.causes import cause_groups, group_causes
     from mortlib.data.mortality import Mortality
-    from mortlib.data.populations import by_population
+    from mortlib.data.populations import by_population, stack
     from mortlib.data.smoking_history import SmokingHistory
     from mortlib.data.source import Source
     from mortlib.data.splitting import ungroup
@@ -47,7 +47,7 @@ if TYPE_CHECKING:
 __all__ = [
     "actuarial", "papers", "plots", "Page",
     "load", "list_data", "read", "smoking", "export", "save", "restore",
-    "group_causes", "cause_groups", "ungroup", "single_ages", "by_population",
+    "stack", "group_causes", "cause_groups", "ungroup", "single_ages", "by_population",
     "life_table", "life_expectancy", "survival_probability", "standardised_rates", "decompose",
     "annuity", "rate_table",
     "fit", "list_models", "backtest", "score", "Model", "Fitted", "Future", "Continuation",

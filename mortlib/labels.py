@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-GROUP_DIMS = ("cause", "sex", "education")
-POPULATION_DIMS = ("sex", "education")
+# Exposures have no cause, so it comes first: they then broadcast against deaths.
+GROUP_DIMS = ("cause", "population", "sex", "education")
+POPULATION_DIMS = GROUP_DIMS[1:]
 
 
 def interval_label(start: float, width: float) -> str:
@@ -52,7 +53,7 @@ def listing(labels: Iterable[object], most: int = 8) -> str:
 
 
 def populations(array: xr.DataArray | xr.Dataset) -> dict[str, dict[str, Any]]:
-    """Each sex and education level by name, with the labels that select it."""
+    """Each population, sex and education level by name, with the labels that select it."""
     dims = [dim for dim in POPULATION_DIMS if dim in array.dims]
     fixed = {
         dim: array[dim].item() for dim in POPULATION_DIMS if dim in array.coords and dim not in dims
@@ -60,7 +61,9 @@ def populations(array: xr.DataArray | xr.Dataset) -> dict[str, dict[str, Any]]:
     found = {}
     for labels in product(*(array[dim].values.tolist() for dim in dims)):
         chosen = dict(zip(dims, labels, strict=True))
-        sex, education = ((fixed | chosen).get(dim) for dim in POPULATION_DIMS)
-        name = {"female": "women", "male": "men"}.get(str(sex), "everyone")
-        found[name + (f", {education} education" if education else "")] = chosen
+        sex, education = ((fixed | chosen).get(dim) for dim in ("sex", "education"))
+        place = chosen.get("population")
+        people = {"female": "women", "male": "men"}.get(str(sex), None if place else "everyone")
+        parts = (place, people, education and f"{education} education")
+        found[", ".join(str(part) for part in parts if part)] = chosen
     return found

@@ -87,7 +87,7 @@ def fit(
 def fit(
     data: Mortality, model: AnyModel, weights: ArrayLike | None = None, *, smoking: Smoking = True
 ) -> Fitted:
-    r"""Fit a model to each cause, sex and education level of the data.
+    r"""Fit a model to each population, cause, sex and education level of the data.
 
     In the age-period-cohort family, deaths are Poisson with mean :math:`E_{x,t} m_{x,t}`, and
     cells with a missing count or no exposure are left out.
@@ -159,7 +159,8 @@ def backtest(
     Parameters
     ----------
     data
-        Mortality by single age, before and after the origins. Causes are summed.
+        Mortality by single age, before and after the origins. Causes are summed. Missing years
+        score NaN, as does a population with under ten of the twenty years up to an origin.
     models
         Anything that `fit` takes, a list of such, or a mapping from your own labels to them.
     origins

@@ -36,14 +36,14 @@ class SplitFrom:
 
 @storable
 class Mortality:
-    """Deaths and central exposures by age and year, and perhaps by cause, sex and education.
+    """Deaths and central exposures by age and year, and perhaps by cause, sex and more.
 
     Parameters
     ----------
     deaths
-        Counts, with dimensions among ``cause``, ``sex``, ``education``, ``age`` and ``year``.
-        ``age`` and ``year`` hold the start of each interval; the coordinates ``age_width`` and
-        ``year_width`` (one if absent, infinite for an open group) hold its length.
+        Counts, with dimensions among ``cause``, ``population``, ``sex``, ``education``, ``age``
+        and ``year``. The last two hold the start of each interval; the coordinates ``age_width``
+        and ``year_width`` (one if absent, infinite for an open group) hold its length.
         A missing cell is NaN.
     exposures
         Person-years, with the same dimensions apart from ``cause``.
@@ -89,6 +89,7 @@ class Mortality:
     def select(
         self,
         *,
+        population: Labels = None,
         cause: Labels = None,
         sex: Labels = None,
         education: Labels = None,
@@ -100,7 +101,7 @@ class Mortality:
 
         Cells outside ``cohorts`` (year minus age) become missing.
         """
-        labels = {"cause": cause, "sex": sex, "education": education}
+        labels = {"population": population, "cause": cause, "sex": sex, "education": education}
         picks = {dim: self._find(dim, want) for dim, want in labels.items() if want is not None}
         for dim, bounds in (("age", ages), ("year", years)):
             if bounds is not None:
@@ -138,9 +139,9 @@ class Mortality:
         return rate_maps(shown.rates, self.source.kind)
 
     def total(self, *dims: str) -> Mortality:
-        """The sum over ``"cause"``, ``"sex"`` or ``"education"``; missing if any part is.
+        """The sum over ``"cause"``, ``"population"``, ``"sex"`` or ``"education"``.
 
-        A dimension that the data lacks is a total already.
+        It is missing if any part is. A dimension that the data lacks is a total already.
         """
         if not dims or set(dims) - set(GROUP_DIMS):
             raise DataError(f"Name what to total, from {listing(GROUP_DIMS)}; got {dims}.")

@@ -11,7 +11,7 @@ from mortlib.arrays import Array
 from mortlib.data.mortality import Mortality, SplitFrom
 from mortlib.engine.composite_link import CompositeLink, rake
 from mortlib.errors import DataError
-from mortlib.labels import GROUP_DIMS
+from mortlib.labels import GROUP_DIMS, POPULATION_DIMS
 
 # Two compilations of the same deaths differ a little. Beyond this, causes are only a subset.
 _SAME_DEATHS = 0.02
@@ -115,6 +115,14 @@ def split_counts(
     grouped: Mortality, like: Mortality | None, groups: AgeGroups
 ) -> tuple[Array, Array]:
     """Single-age deaths and exposures, each as (..., year, age)."""
+    if like is not None and "population" in like.deaths.dims:
+        # Each decides for itself whether its causes are all of its deaths.
+        each = [
+            split_counts(grouped.select(population=name), like.select(population=name), groups)
+            for name in grouped.deaths["population"].values
+        ]
+        deaths, exposures = zip(*each, strict=True)
+        return np.stack(deaths, int("cause" in grouped.deaths.dims)), np.stack(exposures)
     group_deaths, group_exposures = age_last(grouped.deaths), age_last(grouped.exposures)
     if like is None:
         exposures = _split_exposures(group_exposures, np.ones(len(groups.ages)), groups)
@@ -186,7 +194,7 @@ def shortfall(like: Mortality, grouped: Mortality, groups: AgeGroups) -> str | N
         return "is simulated"
     have = like.deaths.isel(age=np.isfinite(like.deaths["age_width"].values))
     wanted = {"age": groups.ages[groups.smooth_ages], "year": grouped.deaths["year"].values}
-    for dim in ("sex", "education"):
+    for dim in POPULATION_DIMS:
         if dim in have.coords and dim in grouped.deaths.coords:
             wanted[dim] = np.atleast_1d(grouped.deaths[dim].values)
     for dim, labels in wanted.items():
@@ -198,8 +206,14 @@ def shortfall(like: Mortality, grouped: Mortality, groups: AgeGroups) -> str | N
     if (have["year_width"].sel(year=cells["year"]) != grouped.deaths["year_width"]).any():
         return "groups its years differently"
     for counts in (have, like.exposures):
-        gaps = np.isnan(counts.sel(cells).values).reshape(-1, len(cells["year"])).any(axis=0)
-        gaps &= np.isfinite(grouped.deaths.values).reshape(-1, len(gaps)).any(axis=0)
+        lacking, needed = (
+            marks.any([dim for dim in marks.dims if dim not in ("population", "year")])
+            for marks in (counts.sel(cells).isnull(), grouped.deaths.notnull())
+        )
+        if "population" in lacking.dims and "population" in needed.coords:
+            lacking = lacking.sel(population=needed["population"])
+        gaps = (lacking & needed).transpose(..., "year").values
+        gaps = gaps.reshape(-1, len(cells["year"])).any(axis=0)
         if gaps.any():
             return f"has missing values in {cells['year'][gaps][0]}"
     return None

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from mortlib.arrays import Array
+from mortlib.arrays import Array, Mask
 from mortlib.engine.layout import Effects, Layout
 from mortlib.errors import DataError
 
@@ -20,41 +20,41 @@ Constraints = Literal["trendless", "weighted", "anchored"]
 FEWEST_CELLS = 4
 
 
-def reliable_cohorts(layout: Layout, cells: Array, effect: Array) -> slice:
-    """Return the run of cohorts with enough ``cells`` and an ``effect`` in every series."""
-    enough = (cells >= FEWEST_CELLS) & np.isfinite(effect)
-    found = np.flatnonzero(enough.reshape(-1, len(layout.cohorts)).all(0))
+def reliable_cohorts(layout: Layout, enough: Mask) -> Mask:
+    """Mark (..., cohort) the run from the first cohort with ``enough`` data to the last."""
+    begun = enough.cumsum(-1) > 0
     oldest_needed = layout.years[-1] - layout.ages[-1]
-    if not found.size or layout.cohorts[found[0]] > oldest_needed:
+    if not (begun & (layout.cohorts <= oldest_needed)).any(-1).all():
         raise DataError(
             f"A forecast needs the effect of cohort {oldest_needed}, from at least "
             f"{FEWEST_CELLS} cells. Fit to more ages, years or cohorts."
         )
-    return slice(found[0], found[-1] + 1)
+    return np.asarray(begun & (enough[..., ::-1].cumsum(-1)[..., ::-1] > 0))
 
 
 def constrain(
-    layout: Layout, theta: Array, cohorts: slice, cells: Array, rule: Constraints
+    layout: Layout, theta: Array, cohorts: Mask, cells: Array, rule: Constraints
 ) -> Effects:
     """Return effects with the same fitted rates, whatever constraints ``theta`` met.
 
     The least-squares polynomial through the effects of ``cohorts`` is moved to the other
     terms. ``"trendless"`` weights the cohorts equally and ``"weighted"`` by their ``cells``.
     ``"anchored"`` uses just enough evenly spaced cohorts to fix it, so their effects are zero.
+    ``cohorts`` and ``cells`` are (..., cohort), and broadcast against the series.
     """
     age, period, loadings, cohort = layout.unpack(theta)
     if not layout.model.cohort_constraints:
         return Effects(age, period, loadings, cohort)
     trends, to_age, to_period = layout.cohort_trends
-    counts = cells.reshape(-1, cells.shape[-1]).mean(0)[cohorts]
-    weights = np.sqrt(counts) if rule == "weighted" else np.ones(len(counts))
+    weights = cohorts * (np.sqrt(cells) if rule == "weighted" else 1.0)
     if rule == "anchored":
-        anchors = np.linspace(0, len(counts) - 1, len(trends)).round()
-        weights = np.isin(np.arange(len(counts)), anchors).astype(float)
-    sizes = (cohort[..., cohorts] * weights) @ np.linalg.pinv(trends[:, cohorts] * weights)
+        places = np.linspace(0, cohorts.sum(-1) - 1, len(trends), axis=-1).round()
+        weights = weights * (cohorts.cumsum(-1)[..., None] - 1 == places[..., None, :]).any(-1)
+    solver = np.linalg.pinv(trends * weights[..., None, :])
+    sizes = ((np.where(cohorts, cohort, 0) * weights)[..., None, :] @ solver)[..., 0, :]
     age = age + sizes @ to_age
     period = period + (sizes @ to_period).reshape(period.shape)
     if layout.model.age:
-        level = period.mean(-1, keepdims=True)
+        level = np.nanmean(period, -1, keepdims=True)
         age, period = age + (loadings * level).sum(-2), period - level
     return Effects(age, period, loadings, cohort - sizes @ trends)

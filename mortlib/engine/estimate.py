@@ -47,7 +47,7 @@ def estimate(
     """Fit weighted deaths and exposures (series, age, year) that hold zero where left out."""
     count = len(deaths)
     observed = exposures > 0
-    has_deaths = _has_any(layout, deaths)
+    has_deaths = has_any(layout, deaths)
     if not has_deaths.all():
         exposures = exposures * ~_touching(layout, ~has_deaths)
 
@@ -72,7 +72,7 @@ def estimate(
 
     patches: Patches = {}
     for row in np.flatnonzero(~known.all(-1)):
-        silent = ~has_deaths[row] & _has_any(layout, observed[row].astype(float))
+        silent = ~has_deaths[row] & has_any(layout, observed[row].astype(float))
         zero = _touching(layout, silent) & ~layout.outside
         cells = np.flatnonzero(_touching(layout, ~known[row]) & (observed[row] | zero))
         rates = newton.expected_deaths(layout.predictor(raw[row]), 1.0 - (zero | vanished[row]))
@@ -82,7 +82,7 @@ def estimate(
     return Estimate(theta, raw, expected, n_params, converged, patches)
 
 
-def _has_any(layout: Layout, cells: Array) -> Mask:
+def has_any(layout: Layout, cells: Array) -> Mask:
     """Mark the parameters whose age, year or cohort has a positive sum."""
     marks = np.empty((*cells.shape[:-2], layout.size), bool)
     by_age, by_year = cells.any(-1), cells.any(-2)

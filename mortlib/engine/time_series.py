@@ -1,7 +1,8 @@
 """Random walks and ARIMA models, fitted and simulated for many series at once.
 
 A forecast refits its time series to every bootstrap replicate, so estimation is by
-conditional least squares, which runs on all of them in one batch.
+conditional least squares, which runs on all of them in one batch. A series may have gaps, and
+may start later or end sooner than the others.
 """
 
 from __future__ import annotations
@@ -10,8 +11,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import chdtri
 
-from mortlib.arrays import Array
+from mortlib.arrays import Array, Mask
 from mortlib.errors import DataError
 
 # Roots are held inside the unit circle, so that no path explodes.
@@ -48,19 +51,25 @@ class Arima:
         return f"{name} with {'drift' if self.d == 1 else 'a constant'}"
 
     def fit(self, series: Array) -> ArimaFit:
-        """Estimate the model on an array ``(batch, series, time)``."""
+        """Estimate the model on an array ``(batch, series, time)``, in which NaN is a gap."""
         size = self.constant + self.p + self.q
-        needed = self.d + self.p + size + FEWEST_DEGREES_OF_FREEDOM
-        if series.shape[-1] < needed:
+        known = np.asarray(np.isfinite(series).all(0))
+        lags = self.d + self.p
+        needed, fewest = lags + size + FEWEST_DEGREES_OF_FREEDOM, known.sum(-1).min()
+        if fewest >= needed:
+            used, counts = self._usable_steps(known)
+            fewest = counts.min() + lags
+        if fewest < needed:
             raise DataError(
                 f"The time-series model ({self}) needs at least {needed} values and has "
-                f"{series.shape[-1]}. Fit to more years or choose a simpler model."
+                f"{fewest}. Fit to more years or choose a simpler model."
             )
-        changes = np.diff(series, self.d)
-        centre = changes.mean(-1, keepdims=True) * self.constant
+        series = bridge(series, known)
+        changes, inside = np.diff(series, self.d), _runs_of(_spanned(known), self.d + 1)
+        centre = changes.mean(-1, keepdims=True, where=inside) * self.constant
         changes = changes - centre
         coefficients = np.zeros((*series.shape[:-1], size))
-        residuals, slopes = self._residuals(changes, coefficients)
+        residuals, slopes = self._residuals(changes, coefficients, used)
         # Gauss-Newton. The first step fits the autoregression alone, for which it is exact;
         # at zero the moving-average terms could not be told from it.
         slopes[..., self.constant + self.p :, :] = 0
@@ -68,15 +77,26 @@ class Arima:
         for iteration in range(MOST_ITERATIONS if self.q else 1):
             step = step_length * _times(_inverse_gram(slopes), _times(slopes, residuals))
             trial = self._stabilise(coefficients + step)
-            errors = self._residuals(changes, trial)[0]
+            errors = self._residuals(changes, trial, used)[0]
             better = (errors**2).sum(-1, keepdims=True) <= (residuals**2).sum(-1, keepdims=True)
             moved = np.abs(trial - coefficients).max(initial=0)
             coefficients = np.where(better, trial, coefficients)
             step_length = np.where(better, np.minimum(2 * step_length, 1), step_length / 4)
-            residuals, slopes = self._residuals(changes, coefficients)
+            residuals, slopes = self._residuals(changes, coefficients, used)
             if iteration and moved < 1e-7:
                 break
-        return ArimaFit(self, series, centre, coefficients, residuals, _inverse_gram(slopes))
+        inverse_gram, late = _inverse_gram(slopes), known[:, ::-1].argmax(-1)
+        return ArimaFit(
+            self, series, centre, coefficients, residuals, inverse_gram, counts - size, late
+        )
+
+    def _usable_steps(self, known: Mask) -> tuple[Mask, Array]:
+        """Mark the one-step errors that inform the fit, and count the independent ones."""
+        if (self.p, self.d, self.q) == (0, 1, 0):
+            # k equal steps across a gap have the sum and the sum of squares of one k-year step.
+            return _runs_of(_spanned(known), 2), known.sum(-1) - 1
+        used = _runs_of(known, self.d + self.p + 1)
+        return used, used.sum(-1)
 
     def _split(self, coefficients: Array) -> list[Array]:
         return np.split(coefficients, [int(self.constant), self.constant + self.p], axis=-1)
@@ -85,7 +105,7 @@ class Arima:
         constant, ar, ma = self._split(coefficients)
         return np.concatenate([constant, _shrink_roots(ar), -_shrink_roots(-ma)], axis=-1)
 
-    def _residuals(self, changes: Array, coefficients: Array) -> tuple[Array, Array]:
+    def _residuals(self, changes: Array, coefficients: Array, used: Mask) -> tuple[Array, Array]:
         """Return one-step errors, and the slopes of the predictions in each coefficient."""
         target = changes[..., self.p :]
         slopes = np.zeros((*coefficients.shape, target.shape[-1]))
@@ -93,12 +113,16 @@ class Arima:
         for lag in range(1, self.p + 1):
             slopes[..., self.constant + lag - 1, :] = changes[..., self.p - lag : -lag]
         errors = target - (coefficients[..., None] * slopes).sum(-2)
+        errors *= used
+        slopes *= used[:, None]
         ma = self._split(coefficients)[2]
         for t in range(1, target.shape[-1] if self.q else 0):
             for lag in range(1, min(self.q, t) + 1):
                 errors[..., t] -= ma[..., lag - 1] * errors[..., t - lag]
                 slopes[..., self.constant + self.p + lag - 1, t] += errors[..., t - lag]
                 slopes[..., t] -= ma[..., lag - 1, None] * slopes[..., t - lag]
+            errors[..., t] *= used[:, t]
+            slopes[..., t] *= used[:, t, None]
         return errors, slopes
 
 
@@ -107,7 +131,10 @@ RANDOM_WALK = Arima()
 
 @dataclass(frozen=True, eq=False)
 class ArimaFit:
-    """An estimated model. Arrays start with ``(batch, series)``."""
+    """An estimated model. Arrays start with ``(batch, series)``, but the last two are by series.
+
+    ``late`` counts the steps by which each series' last value falls short of the end.
+    """
 
     model: Arima
     series: Array
@@ -115,10 +142,8 @@ class ArimaFit:
     coefficients: Array
     residuals: Array
     inverse_gram: Array
-
-    @property
-    def degrees_of_freedom(self) -> int:
-        return int(self.residuals.shape[-1] - self.coefficients.shape[-1])
+    degrees_of_freedom: Array
+    late: np.ndarray
 
     @property
     def drift(self) -> Array:
@@ -134,7 +159,13 @@ class ArimaFit:
     def simulate(
         self, horizon: int, n: int, rng: np.random.Generator, *, shocks: bool, parameters: bool
     ) -> Array:
-        """Return paths ``(n, series, horizon)``. Path ``i`` continues batch ``i % batches``."""
+        """Return paths ``(n, series, time)``. Path ``i`` continues batch ``i % batches``.
+
+        They start after the series that ends soonest, and run to ``horizon`` steps past the end.
+        """
+        latest = int(self.late.max())
+        steps, early = latest + horizon, latest - self.late
+        series, residuals = (_shift(past, -self.late) for past in (self.series, self.residuals))
         model, rows = self.model, np.arange(n) % len(self.series)
         # The residuals are a square root of the covariance. With few series, QR gives a smaller
         # one; with more series than years, its signs would be left to rounding.
@@ -142,8 +173,12 @@ class ArimaFit:
         if root.shape[-2] < root.shape[-1]:
             root = np.asarray(np.linalg.qr(root.mT, mode="r")).mT
         # One chi-squared draw a path gives every sum of the series its exact t distribution.
-        freedom = self.degrees_of_freedom
-        divisor = np.sqrt(rng.chisquare(freedom, (n, 1, 1)) if parameters else freedom)
+        freedom = self.degrees_of_freedom[:, None]
+        if parameters and np.ptp(freedom):
+            freedom = chdtri(freedom, rng.random((n, 1, 1)))
+        elif parameters:
+            freedom = rng.chisquare(freedom[0, 0], (n, 1, 1))
+        divisor = np.sqrt(freedom)
 
         def correlated_noise(length: int) -> Array:
             normal = rng.standard_normal((n, root.shape[-1], length))
@@ -157,16 +192,20 @@ class ArimaFit:
             coefficients = model._stabilise(coefficients + error)
         constant, ar, ma = model._split(coefficients)
 
-        noise = correlated_noise(horizon) * shocks
-        errors = np.concatenate([_last(self.residuals, model.q)[rows], noise], axis=-1)
-        known = _last(np.diff(self.series, model.d) - self.centre, model.p)[rows]
+        # Each series counts its steps from its own end, and meets the others' shocks on time.
+        noise = _shift(correlated_noise(steps) * shocks, early)
+        errors = np.concatenate([_last(residuals, model.q)[rows], noise], axis=-1)
+        known = _last(np.diff(series, model.d) - self.centre, model.p)[rows]
         changes = np.concatenate([known, noise + constant.sum(-1, keepdims=True)], axis=-1)
-        for t in range(horizon if model.p or model.q else 0):
+        for t in range(steps if model.p or model.q else 0):
             changes[..., model.p + t] += (ar[..., ::-1] * changes[..., t : t + model.p]).sum(-1)
             changes[..., model.p + t] += (ma[..., ::-1] * errors[..., t : t + model.q]).sum(-1)
         paths = changes[..., model.p :] + self.centre[rows]
         for order in reversed(range(model.d)):
-            paths = paths.cumsum(-1) + np.diff(self.series, order)[rows, :, -1:]
+            paths = paths.cumsum(-1) + np.diff(series, order)[rows, :, -1:]
+        if latest:
+            paths = _shift(np.concatenate([_last(series, latest)[rows], paths], -1), self.late)
+            paths = paths[..., :steps]
         return np.asarray(paths)
 
 
@@ -178,6 +217,41 @@ def as_arima(model: Arima | Sequence[int]) -> Arima:
         raise DataError(f"Give a time-series model as its order (p, d, q), not {model!r}.")
     p, d, q = model
     return Arima(p, d, q, constant=d in (0, 1))
+
+
+def bridge(series: Array, known: Mask) -> Array:
+    """Fill ``(batch, series, time)`` with straight lines across gaps, and level past the ends."""
+    if known.all():
+        return series
+    before, after = neighbours(known)
+    start, end = (np.take_along_axis(series, at[None], -1) for at in (before, after))
+    share = (np.arange(known.shape[-1]) - before) / np.maximum(after - before, 1)
+    return np.asarray(start + share * (end - start))
+
+
+def neighbours(known: Mask) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest known position at or before each, and at or after; past an end, that end's."""
+    time, count = np.arange(known.shape[-1]), known.shape[-1]
+    before = np.maximum.accumulate(np.where(known, time, -1), -1)
+    after = np.minimum.accumulate(np.where(known, time, count)[..., ::-1], -1)[..., ::-1]
+    return np.where(before < 0, after, before), np.where(after == count, before, after)
+
+
+def _spanned(known: Mask) -> Mask:
+    """From each series' first value to its last."""
+    return np.asarray((known.cumsum(-1) > 0) & (known[:, ::-1].cumsum(-1)[:, ::-1] > 0))
+
+
+def _runs_of(marks: Mask, length: int) -> Mask:
+    return np.asarray(sliding_window_view(marks, length, axis=-1).all(-1))
+
+
+def _shift(values: Array, by: np.ndarray) -> Array:
+    """Move each series ``by`` steps to the left, repeating its end value."""
+    if not by.any():
+        return values
+    at = (np.arange(values.shape[-1]) + by[:, None]).clip(0, values.shape[-1] - 1)
+    return np.take_along_axis(values, at[None], -1)
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

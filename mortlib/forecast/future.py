@@ -13,6 +13,7 @@ from mortlib.arrays import Array
 from mortlib.checks import require_counts
 from mortlib.engine.time_series import RANDOM_WALK, Arima, as_arima
 from mortlib.errors import DataError
+from mortlib.labels import name_cell
 
 Uncertainty = Literal["none", "shocks", "trend", "all"]
 JumpOff = Literal["fitted", "observed"]
@@ -25,11 +26,18 @@ class Future:
     Attributes
     ----------
     horizon, n
-        The number of years, and of paths.
+        The number of steps, and of paths.
     rng
         The source of every random number.
     uncertainty, draws
         As given to ``forecast``.
+    step
+        The years in a step: 1, or the length of the data's periods.
+
+    Notes
+    -----
+    A model's data can lack whole years in any series: absent ones, those outside a population's
+    span, and shock years. Leave the effects NaN there, and `project` does the rest.
     """
 
     horizon: int
@@ -37,6 +45,7 @@ class Future:
     rng: np.random.Generator
     uncertainty: Uncertainty = "all"
     draws: Any = 200
+    step: int = 1
 
     def project(
         self,
@@ -52,24 +61,23 @@ class Future:
         ----------
         series
             Effects whose last dimension is years or cohorts. All share correlated shocks.
-            If they have a ``draw`` dimension, the paths share the draws out.
+            If they have a ``draw`` dimension, the paths share the draws out. NaN is a gap, which
+            a random walk crosses in one long step. A series that ends early is simulated from its
+            own last value, so every path has a value at the last label.
         model
             An ARIMA order ``(p, d, q)``. The default is a random walk with drift.
         steps
             How far to go, if not the horizon.
         past
-            Start from the first value instead.
+            Start from the first value instead, with straight lines across the gaps.
         """
         noise = {
             "shocks": self.uncertainty != "none",
             "parameters": self.uncertainty in ("trend", "all"),
         }
-        ahead = project(series, steps or self.horizon, self.n, self.rng, as_arima(model), **noise)
-        time = series.dims[-1]
-        known = self.by_path(series if past else series[..., -1:])
-        coords = {**ahead.coords.variables, time: np.r_[known[time].values, ahead[time].values]}
-        values = np.concatenate([known.values, ahead.values], axis=-1)
-        return xr.DataArray(values, coords, ahead.dims, series.name)
+        step = self.step if series.dims[-1] == "year" else 1
+        steps = steps or self.horizon
+        return _extend(series, steps, self.n, self.rng, as_arima(model), step, past, **noise)
 
     def by_path(self, effect: xr.DataArray) -> xr.DataArray:
         """An effect for each path. Path ``i`` continues draw ``i % draws``, if there are draws."""
@@ -99,6 +107,9 @@ class Continuation:
         The past rates, if not the data's. The paths take their labels from it.
     observed
         The log rates from which ``jump_off="observed"`` starts, if not the history's last.
+    departure
+        For series that end early, what those are compared with, if not the fitted rates: each
+        path's log rates in the series' own last year, by path, series, age and that one year.
     """
 
     log_rates: xr.DataArray | Callable[[slice], Array]
@@ -108,6 +119,7 @@ class Continuation:
     cohort: xr.DataArray | None = None
     history: xr.DataArray | None = None
     observed: Array | None = None
+    departure: Array | None = None
 
 
 def project(
@@ -125,7 +137,7 @@ def project(
     Parameters
     ----------
     series : xarray.DataArray
-        Effects whose last dimension is consecutive years or cohorts. Each series has its own
+        Effects whose last dimension is years or cohorts. Each series has its own
         coefficients, and all share correlated shocks. With a ``draw`` dimension the model is
         fitted to each draw, and path ``i`` continues draw ``i % draws``.
     horizon, n : int
@@ -144,19 +156,46 @@ def project(
         The future values alone, with dimensions ``(draw, ..., time)``.
     """
     require_counts(horizon=horizon, n=n)
+    noise = {"shocks": shocks, "parameters": parameters}
+    return _extend(series, horizon, n, rng, model, 1, False, **noise)[..., 1:]
+
+
+def _extend(
+    series: xr.DataArray,
+    horizon: int,
+    n: int,
+    rng: np.random.Generator,
+    model: Arima,
+    step: int,
+    past: bool,
+    **noise: bool,
+) -> xr.DataArray:
+    """Paths from the last label on, or with ``past`` from the first."""
     time = series.dims[-1]
     batch = series.transpose("draw", ...) if "draw" in series.dims else series.expand_dims("draw")
     labels = batch[time].values
-    gaps = labels[~np.isfinite(batch.values).reshape(-1, labels.size).all(0)]
-    if gaps.size or (np.diff(labels) != 1).any():
-        place = f"has no value for {time} {gaps[0]}" if gaps.size else f"skips a {time}"
-        raise DataError(f"The series to project {place}. Select consecutive years with data.")
-    fitted = model.fit(batch.values.reshape(len(batch), -1, labels.size))
-    paths = fitted.simulate(horizon, n, rng, shocks=shocks, parameters=parameters)
-    coords = {k: v for k, v in batch.coords.items() if not {"draw", time} & set(v.dims)}
-    return xr.DataArray(
-        paths.reshape(n, *batch.shape[1:-1], horizon),
-        dims=batch.dims,
-        coords={**coords, "draw": np.arange(n), time: labels[-1] + np.arange(1, horizon + 1)},
-        name=series.name,
-    )
+    places = (labels - labels[0]) // step
+    values = np.full((len(batch), batch[0].size // len(labels), places[-1] + 1), np.nan)
+    values[..., places] = batch.values.reshape(len(batch), -1, len(labels))
+    if np.isinf(values).any():
+        place = name_cell(series, np.argwhere(np.isinf(series.values))[0])
+        raise DataError(
+            f"The series to project is infinite at {place}, as the log of no deaths is. "
+            "Select ages and years with deaths."
+        )
+    try:
+        fitted = model.fit(values)
+    except DataError as error:
+        if np.isfinite(values).all() or batch.ndim == 2:
+            raise
+        counts = np.isfinite(batch.values).all(0).sum(-1)
+        place = name_cell(batch[0, ..., 0], np.argwhere(counts == counts.min())[0])
+        raise DataError(f"For {place}: {error}") from None
+    ahead = fitted.simulate(horizon, n, rng, **noise)
+    start, end = 0 if past else places[-1], values.shape[-1] + horizon - ahead.shape[-1]
+    begun = np.isfinite(values).cumsum(-1) > 0
+    known = np.where(begun, fitted.series, np.nan)[..., start:end][np.arange(n) % len(batch)]
+    paths = np.concatenate([known, ahead[..., max(start - end, 0) :]], axis=-1)
+    coords = {k: v for k, v in batch.coords.variables.items() if not {"draw", time} & set(v.dims)}
+    coords |= {"draw": np.arange(n), time: labels[0] + step * (start + np.arange(paths.shape[-1]))}  # type: ignore[dict-item]
+    return xr.DataArray(paths.reshape(n, *batch.shape[1:-1], -1), coords, batch.dims, series.name)

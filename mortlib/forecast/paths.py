@@ -15,7 +15,7 @@ from mortlib.data.source import Source
 from mortlib.demography.life_table import life_expectancy
 from mortlib.demography.schedule import all_causes
 from mortlib.errors import DataError, DataWarning
-from mortlib.labels import widths
+from mortlib.labels import span, widths
 from mortlib.storable import storable
 from mortlib.tables import by_series, spread
 
@@ -58,7 +58,7 @@ class Forecast:
         history = self.history.transpose(..., "age", "year")
         if not np.array_equal(rates["age"], history["age"]):
             raise ValueError("A forecast's rates and history must have the same ages.")
-        if int(rates["year"][0]) != int(history["year"][-1]) + 1:
+        if int(rates["year"][0]) != history["year"].values[-1] + widths(history, "year")[-1]:
             raise ValueError("A forecast's rates must start in the year after its history ends.")
         # Life tables read the age widths, and figures the selected sex or cause.
         labels = {
@@ -72,7 +72,7 @@ class Forecast:
     @property
     def origin(self) -> int:
         """The last year that the forecast has seen."""
-        return int(self.history["year"][-1])
+        return int(self.rates["year"][0]) - 1
 
     def with_history(self) -> xr.DataArray:
         """Return the history followed by each path, as ``(draw, ..., age, year)``."""
@@ -120,12 +120,12 @@ class Forecast:
         )
 
     def __repr__(self) -> str:
-        ages, years = self.rates["age"].values, self.rates["year"].values
+        ages = self.rates["age"].values
         rows = {
             "data": str(self.source),
             **{str(dim): f"{self.rates.sizes[dim]} series" for dim in self.rates.dims[1:-2]},
             "ages": f"{ages[0]}-{ages[-1]}",
-            "years": f"{years[0]}-{years[-1]}, from data to {self.origin}",
+            "years": f"{span(self.rates, 'year')}, from data to {self.origin}",
             **self.assumptions,
         }
         width = max(map(len, rows))

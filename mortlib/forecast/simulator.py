@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import get_args
+from typing import Protocol, get_args
 
 import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
 from mortlib.checks import require_choice, require_counts, require_room, require_seed
-from mortlib.data.source import Source
+from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
 from mortlib.forecast.paths import Forecast
-from mortlib.labels import name_cell
+from mortlib.labels import interval_labels, listing, name_cell, widths
 
 SOURCES = {
     "none": "none: the central path",
@@ -26,8 +26,25 @@ LONGEST_HORIZON = 1000
 PATHS_AT_ONCE = 100
 
 
+class Origin(Protocol):
+    """What the simulator reads of a fit."""
+
+    @property
+    def data(self) -> Mortality: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def rates(self) -> xr.DataArray: ...
+
+
 def request(
-    horizon: int, n: int, seed: int | None, uncertainty: Uncertainty, draws: object, cells: int
+    horizon: int,
+    n: int,
+    seed: int | None,
+    uncertainty: Uncertainty,
+    draws: object,
+    cells: int,
+    step: int = 1,
 ) -> Future:
     """Check a forecast's arguments. ``cells`` is the number of rates in a year of one path."""
     require_counts(horizon=horizon, n=n)
@@ -39,27 +56,42 @@ def request(
             f"{LONGEST_HORIZON:,}; got {horizon}."
         )
     n = 1 if uncertainty == "none" else n
-    require_room(n, f"paths of {horizon} years", cells * horizon)
-    return Future(horizon, n, np.random.default_rng(seed), uncertainty, draws)
+    steps = -(-horizon // step)
+    require_room(n, f"paths of {horizon} years", cells * steps)
+    return Future(steps, n, np.random.default_rng(seed), uncertainty, draws, step)
+
+
+def step_of(data: Mortality) -> int:
+    """The years from one of the data's periods to the next."""
+    lengths, starts = widths(data.deaths, "year"), np.atleast_1d(data.deaths["year"].values)
+    if np.ptp(lengths) or (np.diff(starts) % lengths[0]).any():
+        raise DataError(
+            f"A forecast needs evenly spaced periods of one length, and {data.source.name} has "
+            f"{listing(interval_labels(data.deaths, 'year'), 24)}. Select years that are."
+        )
+    return int(lengths[0])
 
 
 def simulate(
     continuation: Callable[[Future], Continuation],
     future: Future,
     jump_off: JumpOff,
-    history: xr.DataArray,
-    source: Source,
-    model: str,
+    fit: Origin,
 ) -> Forecast:
     """Ask a model how it continues, and make a forecast of the answer."""
     require_choice("jump_off", jump_off, get_args(JumpOff))
     answer = continuation(future)
-    history = (history if answer.history is None else answer.history).transpose(..., "age", "year")
+    history = fit.data.rates if answer.history is None else answer.history
+    history, model = history.transpose(..., "age", "year"), fit.name
     dims, logs = ("draw", *history.dims), answer.log_rates
     if isinstance(logs, xr.DataArray):
         logs = future.by_path(logs).transpose(*dims, missing_dims="ignore").values.__getitem__
     if jump_off == "observed":
-        observed = _last_log_rates(history) if answer.observed is None else answer.observed
+        observed, departure = answer.observed, answer.departure
+        if observed is None:
+            observed, late = _last_observed(history)
+            if late.any() and departure is None:
+                departure = _fitted_then(fit, history, late)[None].repeat(future.n, 0)
 
     rates = np.empty((future.n, *history.shape[:-1], future.horizon))
     for first in range(0, future.n, PATHS_AT_ONCE):
@@ -72,25 +104,43 @@ def simulate(
             )
         ahead = block[..., 1:]
         if jump_off == "observed":
-            ahead = ahead + (observed - block[..., :1])
+            start = block[..., :1]
+            if departure is not None:
+                start = np.where(np.isnan(departure[rows]), start, departure[rows])
+            ahead = ahead + (observed - start)
         np.exp(ahead, out=rates[rows])
 
-    years = int(history["year"][-1]) + np.arange(1, future.horizon + 1)
+    years = int(history["year"][-1]) + future.step * np.arange(1, future.horizon + 1)
     labels = {key: c for key, c in history.coords.variables.items() if "year" not in c.dims}
+    if future.step > 1:
+        labels["year_width"] = xr.Variable("year", np.full(len(years), float(future.step)))
     paths = xr.DataArray(rates, {**labels, "draw": np.arange(future.n), "year": years}, dims)
     sources = SOURCES.get(future.uncertainty, SOURCES["trend"])
     if answer.fitted_error:
         sources += f"; fitted effects ({answer.fitted_error})"
     assumptions = {"uncertainty": sources, "jump-off": f"{jump_off} rates", **answer.assumptions}
-    return Forecast(paths, history, source, model, assumptions, answer.period, answer.cohort)
+    return Forecast(
+        paths, history, fit.data.source, model, assumptions, answer.period, answer.cohort
+    )
 
 
-def _last_log_rates(history: xr.DataArray) -> Array:
-    last = history.isel(year=[-1])
+def _last_observed(history: xr.DataArray) -> tuple[Array, np.ndarray]:
+    """The log rates in each series' last year, and by how many steps that year is early."""
+    late = np.isfinite(history.values).any(-2, keepdims=True)[..., ::-1].argmax(-1, keepdims=True)
+    at = np.broadcast_to(history.shape[-1] - 1 - late, (*history.shape[:-1], 1))
+    last = np.take_along_axis(history.values, at, -1)
     if not (last > 0).all():
-        place = name_cell(last, np.argwhere(~(last.values > 0))[0])
+        index = np.argwhere(~(last > 0))[0]
+        place = name_cell(history, np.r_[index[:-1], at[*index]])
         raise DataError(
             f"The observed rate at {place} is zero or missing, so no path can start from it. "
             "Use jump_off='fitted'."
         )
-    return np.log(last.values)
+    return np.log(last), late
+
+
+def _fitted_then(fit: Origin, history: xr.DataArray, late: np.ndarray) -> Array:
+    """The fitted log rates in the last year of each series that ends early; NaN for the rest."""
+    fitted = fit.rates.median("draw") if "draw" in fit.rates.dims else fit.rates
+    then = np.take_along_axis(fitted.transpose(*history.dims).values, -1 - late, -1)
+    return np.where(late > 0, np.log(then), np.nan)

@@ -16,6 +16,7 @@ from mortlib.forecast.paths import Forecast
 from mortlib.forecast.scores import score
 
 AVERAGE = "average"
+FEWEST_YEARS = 10
 # A runaway path can expect more deaths than can be drawn. Their noise would be negligible.
 LARGEST_MEAN = 1e12
 
@@ -61,13 +62,16 @@ def backtest(
     rounds = []
     for origin in origins:
         steps = int(min(horizon, last - origin))
-        outcome = data.select(years=(origin + 1, origin + steps))
+        entered = _ready_at(data, origin)
+        outcome = entered.select(years=(origin + 1, origin + steps))
         scores, pool = {}, []
         for name, forecaster in forecasters.items():
             # A model's paths do not depend on which other models or origins are tested.
             rng = np.random.default_rng(None if seed is None else [seed, origin, *name.encode()])
             try:
-                paths = forecast_from(data, forecaster, origin, steps, n, int(rng.integers(2**32)))
+                paths = forecast_from(
+                    entered, forecaster, origin, steps, n, int(rng.integers(2**32))
+                )
             except DataError as error:
                 raise DataError(f"Backtesting {name} from {origin}: {error}") from error
             deaths = _simulate_deaths(paths, outcome, rng)
@@ -78,9 +82,22 @@ def backtest(
             scores[AVERAGE] = _score(xr.concat(pool, "draw"), outcome, level)
         scored = xr.concat(list(scores.values()), xr.Variable("model", list(scores)))
         rounds.append(scored.rename(year="horizon").assign_coords(horizon=np.arange(1, steps + 1)))
-    return xr.concat(rounds, xr.Variable("origin", list(origins)), join="outer").transpose(
-        "model", "origin", ..., "horizon"
+    joined = xr.concat(rounds, xr.Variable("origin", list(origins)), join="outer")
+    if "population" in joined.dims:
+        joined = joined.reindex(population=data.deaths["population"].values)
+    return joined.transpose("model", "origin", ..., "horizon")
+
+
+def _ready_at(data: Mortality, origin: int) -> Mortality:
+    """The populations with enough recent years to forecast from. The others' scores are NaN."""
+    if "population" not in data.deaths.dims:
+        return data
+    recent = data.deaths.sel(year=slice(origin - 2 * FEWEST_YEARS + 1, origin)).notnull()
+    years = recent.any([dim for dim in recent.dims if dim not in ("population", "year")]).sum(
+        "year"
     )
+    ready = years >= min(FEWEST_YEARS, int(years.max()))
+    return data.select(population=ready["population"].values[ready.values].tolist())
 
 
 def _simulate_deaths(paths: Forecast, outcome: Mortality, rng: np.random.Generator) -> xr.DataArray:
@@ -103,11 +120,13 @@ def _simulate_deaths(paths: Forecast, outcome: Mortality, rng: np.random.Generat
 def _score(deaths: xr.DataArray, outcome: Mortality, level: float) -> xr.Dataset:
     ages = outcome.deaths["age"].values.tolist()
     exposures = outcome.exposures.where(outcome.exposures > 0)
-    lived = (
-        life_expectancy(counts / exposures, ages[0], upper_age=ages[-1] + 1)
+    # Years that a series lacks get stand-in rates, and then no score.
+    absent = outcome.rates.isnull().all("age")
+    paths, observed = (
+        life_expectancy((counts / exposures).where(~absent, 1), ages[0], upper_age=ages[-1] + 1)
         for counts in (deaths, outcome.deaths)
     )
-    scores = score(next(lived), next(lived), level)
+    scores = score(paths.where(~absent), observed.where(~absent), level)
     # Exposure cancels from a score of log rates. The half keeps a zero count finite.
     logs = score(np.log(deaths + 0.5), np.log(outcome.deaths + 0.5), level)  # type: ignore[arg-type]
     by_age = logs.assign(error=abs(logs["error"]))[["error", "covered", "crps"]].mean("age")

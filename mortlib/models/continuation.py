@@ -9,9 +9,9 @@ from typing import Any, get_args
 import numpy as np
 import xarray as xr
 
-from mortlib.arrays import Array
+from mortlib.arrays import Array, Mask
 from mortlib.checks import require_choice
-from mortlib.engine.constraints import Constraints, constrain, reliable_cohorts
+from mortlib.engine.constraints import FEWEST_CELLS, Constraints, constrain, reliable_cohorts
 from mortlib.engine.time_series import Arima, as_arima
 from mortlib.errors import DataError, EstimateWarning
 from mortlib.forecast.future import Continuation, Future
@@ -34,12 +34,12 @@ def continue_effects(
     require_choice("constraints", constraints, get_args(Constraints))
     require_estimates(fit)
     layout, period, cohort = fit.layout, as_arima(period), as_arima(cohort)
-    assumptions, known = {"period": str(period)}, slice(0, 0)
-    cells: Array = np.zeros(0)
+    assumptions, cells = {"period": str(period)}, np.zeros(0)
+    known: Mask = np.zeros(0, bool)
     if fit.model.cohort:
-        cells = layout.cohort_sums(np.isfinite(fit.residuals.values).astype(float))
-        known = reliable_cohorts(layout, cells, fit.effects.cohort)
-        assumptions["cohort"] = f"{cohort} after {layout.cohorts[known][-1]}, {constraints}"
+        known, cells = _cohorts_to_project(fit)
+        seen = known.reshape(-1, len(layout.cohorts)).any(0)
+        assumptions["cohort"] = f"{cohort} after {layout.cohorts[seen][-1]}, {constraints}"
     effects = constrain(layout, _usable(fit, theta, known, future.n), known, cells, constraints)
     shared = {k: v for k, v in fit.age.coords.variables.items() if "age" not in v.dims}
 
@@ -52,10 +52,9 @@ def continue_effects(
     ahead = kappa.sel(year=slice(layout.years[-1], None))
     born = ahead["year"].values - layout.ages[:, None]
     if fit.model.cohort:
-        seen = np.asarray(layout.cohorts[known])
-        unseen = int(born.max() - seen[-1])
-        gamma = extend(effects.cohort[..., known], {"cohort": seen}, cohort, unseen)
-        born = born - seen[0]
+        labels, past = layout.cohorts[seen], np.where(known, effects.cohort, np.nan)[..., seen]
+        gamma = extend(past, {"cohort": labels}, cohort, int(born.max() - labels[-1]))
+        born = born - labels[0]
 
     # The age effect joins the loadings, with a period effect of one, to save a pass over the rates.
     periods = np.insert(ahead.values, 0, 1, axis=-2)
@@ -71,7 +70,16 @@ def continue_effects(
             logs += gamma.values[paths].take(born, -1)
         return logs
 
-    return Continuation(log_rates, assumptions, method, kappa, gamma)
+    departure, seen_years = None, np.isfinite(fit.data.rates.values).any(-2, keepdims=True)
+    if not seen_years[..., -1].all():
+        # The youngest cohorts' effects are projected, so the paths leave the fitted rates there.
+        last = layout.years[-1 - seen_years[..., ::-1].argmax(-1, keepdims=True)]
+        then = np.take_along_axis(kappa.values, kappa["year"].values.searchsorted(last)[None], -1)
+        departure = loadings[draw_of_path] @ np.insert(then, 0, 1, axis=-2)
+        if gamma is not None:
+            places = (last - layout.ages[:, None] - labels[0]).clip(0)[None]
+            departure += np.take_along_axis(gamma.values[..., None], places, -2)
+    return Continuation(log_rates, assumptions, method, kappa, gamma, departure=departure)
 
 
 def require_estimates(fit: Estimated) -> None:
@@ -81,21 +89,31 @@ def require_estimates(fit: Estimated) -> None:
             f"The {fit.model.name} fit did not converge, so the trends in its effects mean "
             "nothing. Fit other years, or a model with fixed loadings, such as 'plat'."
         )
-    for effect in (fit.age, fit.loadings, fit.period):
+    # A year with no data is a gap to cross. One with no deaths has its effect at minus infinity.
+    absent = ~fit.cells.weights.any(1).reshape(*fit.period.shape[:-2], 1, -1)
+    for effect in (fit.age, fit.loadings, fit.period.where(~absent, 0)):
         if not np.isfinite(effect.values).all():
             raise DataError(
                 f"The fit has no {effect.name} at {_first_missing(effect)}, which a "
-                "forecast needs. Select consecutive ages and years that all have deaths."
+                "forecast needs. Select ages and years that all have deaths."
             )
 
 
-def _usable(fit: Estimated, theta: Array, known: slice, n: int) -> Array:
+def _cohorts_to_project(fit: Estimated) -> tuple[Mask, Array]:
+    """The cohorts that all of a population's series know well, and their mean number of cells."""
+    cells = fit.layout.cohort_sums(np.isfinite(fit.residuals.values).astype(float))
+    enough = (cells >= FEWEST_CELLS) & np.isfinite(fit.effects.cohort)
+    within = tuple(axis for axis, dim in enumerate(fit.batch_dims) if dim != "population")
+    known = reliable_cohorts(fit.layout, np.asarray(enough.all(within, keepdims=True)))
+    return known, cells.mean(within, keepdims=True)
+
+
+def _usable(fit: Estimated, theta: Array, known: Mask, n: int) -> Array:
     """Return up to ``n`` evenly spaced draws in which every effect needed has an estimate."""
     needed = np.isfinite(fit.theta)
-    needed[..., fit.layout.cohort] = False
-    needed[..., fit.layout.cohort][..., known] = True
+    needed[..., fit.layout.cohort] = known
     if not np.isfinite(fit.theta[needed]).all():
-        place = _first_missing(fit.cohort.isel(cohort=known))
+        place = _first_missing(fit.cohort.where(known, 0))
         raise DataError(f"The fit has no effect for {place}. Use a model without cohort effects.")
     complete = np.isfinite(theta[:, needed]).all(-1)
     if not complete.all():

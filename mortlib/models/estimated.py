@@ -14,7 +14,7 @@ from scipy.special import gammaln
 from mortlib.arrays import Array
 from mortlib.data.mortality import Mortality
 from mortlib.engine import newton
-from mortlib.engine.estimate import Estimate
+from mortlib.engine.estimate import Estimate, has_any
 from mortlib.engine.layout import Layout
 from mortlib.errors import ConvergenceWarning, EstimateWarning
 from mortlib.models.cells import Cells
@@ -176,8 +176,15 @@ class Estimated(Parameters):
         return (self.cells.weights * perfect - self._cell_deviances / 2).sum((1, 2))
 
     def _warn(self) -> None:
-        if self._patches:
-            named = name_effects(self.data, self.layout, np.isnan(self.estimate.theta))
+        unknown = np.isnan(self.estimate.theta)
+        if self._patches and "population" in self.data.deaths.coords:
+            # Stacking leaves years and cohorts empty on purpose.
+            empty = ~has_any(self.layout, self.cells.weights)
+            empty[:, self.layout.age] = False
+            empty[:, self.layout.loading] = False
+            unknown &= ~empty
+        if unknown.any():
+            named = name_effects(self.data, self.layout, unknown)
             warnings.warn(
                 f"No data, or too few deaths, for a finite {self.model.name} estimate: "
                 f"{named}. These effects are NaN (see .unestimated); "

@@ -15,7 +15,7 @@ from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
 from mortlib.forecast.paths import Forecast
-from mortlib.forecast.simulator import request, simulate
+from mortlib.forecast.simulator import request, simulate, step_of
 from mortlib.storable import storable
 from mortlib.tables import by_series, spread
 
@@ -125,7 +125,8 @@ class Fitted:
         Parameters
         ----------
         horizon, n
-            The number of years, and of paths.
+            The number of years, and of paths. Data in periods of several years goes on in such
+            periods, until they cover the horizon.
         seed
             Makes the paths repeatable.
         uncertainty
@@ -168,8 +169,9 @@ class Fitted:
         jump_off: JumpOff,
     ) -> Forecast:
         """For a ``forecast`` that binds options of its own to its continuation."""
-        future = request(horizon, n, seed, uncertainty, draws, self._rates_a_year())
-        return simulate(continuation, future, jump_off, self.data.rates, self.source, self.name)
+        cells, step = self._rates_a_year(), step_of(self.data)
+        future = request(horizon, n, seed, uncertainty, draws, cells, step)
+        return simulate(continuation, future, jump_off, self)
 
     def _rates_a_year(self) -> int:
         return self.data.deaths.size // self.data.deaths.sizes.get("year", 1)

@@ -61,7 +61,8 @@ def each_series(
     """Each series' name, values and look: colour by the first dimension, dashes by the others."""
     dims = [dim for dim in values.dims if dim not in within]
     if not dims:
-        own = next((values[dim].item() for dim in GROUP_DIMS if _is_fixed(values, dim)), None)
+        fixed = (dim for dim in GROUP_DIMS if dim != "population" and _is_fixed(values, dim))
+        own = next((values[dim].item() for dim in fixed), None)
         yield "", values, {"color": INK if own is None else colour(own)}
         return
     shades = colours(values[dims[0]].values)

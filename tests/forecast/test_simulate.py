@@ -80,7 +80,10 @@ def test_the_forecast_ignores_the_constraints_that_the_fit_came_with(data, model
 @pytest.mark.parametrize("rule", ["trendless", "weighted", "anchored"])
 def test_constraints_keep_the_fitted_rates_and_meet_their_rule(data, rule):
     fit = ml.fit(data.select(sex="male"), "plat")
-    cells, kept = fit.layout.cohort_sums(np.ones(fit.layout.shape)), slice(3, 46)
+    cells, kept = (
+        fit.layout.cohort_sums(np.ones(fit.layout.shape)),
+        np.isin(range(49), range(3, 46)),
+    )
     effects = constrain(fit.layout, fit.theta, kept, cells, rule)
     np.testing.assert_allclose(fit.layout.predictor(fit.layout.pack(effects)), np.log(fit.rates))
     gamma = effects.cohort[kept]
@@ -179,9 +182,12 @@ def test_fits_that_cannot_be_projected_say_why(data):
     with pytest.raises(ml.DataError, match="another fit"):
         ml.fit(data, "apc").forecast(5, draws=ml.fit(data, "m6").bootstrap(2))
     born = data.deaths.year - data.deaths.age
-    for kept, place in [(data.deaths.year != 2000, "year 2000"), (born != 1925, "cohort 1925")]:
+    for deaths, place in [
+        (data.deaths.where(data.deaths.year != 2000, 0), "year 2000"),
+        (data.deaths.where(born != 1925), "cohort 1925"),
+    ]:
         with pytest.warns(ml.EstimateWarning):
-            fit = ml.fit(ml.Mortality(data.deaths.where(kept), data.exposures), "apc")
+            fit = ml.fit(ml.Mortality(deaths, data.exposures), "apc")
         with pytest.raises(ml.DataError, match=place):
             fit.forecast(5, n=5)
     with pytest.raises(ml.DataError, match="at least 4 cells"):
