@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, TypeAlias, TypeVar, overload
@@ -17,6 +17,7 @@ import mortlib.papers.cairns.fit
 import mortlib.papers.villegas.fit  # noqa: F401
 from mortlib.checks import require_counts
 from mortlib.data.mortality import Mortality
+from mortlib.data.shocks import set_aside
 from mortlib.engine.declaration import Model
 from mortlib.errors import DataError
 from mortlib.forecast.future import JumpOff
@@ -77,15 +78,33 @@ def list_models() -> pd.DataFrame:
 
 
 @overload
-def fit(data: Mortality, model: FamilyName | Model, weights: ArrayLike | None = None) -> Fit: ...  # type: ignore[overload-overlap]
-@overload
-def fit(data: Mortality, model: Callable[[Mortality], Own]) -> Own: ...
+def fit(  # type: ignore[overload-overlap]
+    data: Mortality,
+    model: FamilyName | Model,
+    weights: ArrayLike | None = None,
+    *,
+    shocks: Iterable[int] | None = None,
+) -> Fit: ...
 @overload
 def fit(
-    data: Mortality, model: str, weights: ArrayLike | None = None, *, smoking: Smoking = True
+    data: Mortality, model: Callable[[Mortality], Own], *, shocks: Iterable[int] | None = None
+) -> Own: ...
+@overload
+def fit(
+    data: Mortality,
+    model: str,
+    weights: ArrayLike | None = None,
+    *,
+    shocks: Iterable[int] | None = None,
+    smoking: Smoking = True,
 ) -> Fitted: ...
 def fit(
-    data: Mortality, model: AnyModel, weights: ArrayLike | None = None, *, smoking: Smoking = True
+    data: Mortality,
+    model: AnyModel,
+    weights: ArrayLike | None = None,
+    *,
+    shocks: Iterable[int] | None = None,
+    smoking: Smoking = True,
 ) -> Fitted:
     r"""Fit a model to each population, cause, sex and education level of the data.
 
@@ -106,6 +125,10 @@ def fit(
     weights
         For the family: multiply each cell's log-likelihood; 0 leaves it out. A DataArray with any
         of the data's dimensions, or an array that broadcasts to its shape.
+    shocks
+        Years, such as ``[2020, 2021, 2022]``, that say nothing of the trend, its volatility or the
+        cohort effects. Their deaths are set aside, and `Fitted.excess` reports on them. Some may
+        lie outside the data, but not all.
     smoking
         For the papers' models: True for CISNET's US histories, False for none, or your own.
 
@@ -128,6 +151,7 @@ def fit(
     entry = _entry(model)
     if not isinstance(data, Mortality):
         raise DataError(f"ml.fit needs data from ml.load or ml.read; got {type(data).__name__}.")
+    data = set_aside(data, shocks)
     if isinstance(model, Model) or str(model).lower() in MODELS:
         return fit_declared(data, model, weights)  # type: ignore[arg-type]
     if weights is not None:

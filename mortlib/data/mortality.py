@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Concatenate, ParamSpec
 
 import numpy as np
 import xarray as xr
@@ -23,6 +23,7 @@ DIMS = (*GROUP_DIMS, "age", "year")
 
 Labels = str | Sequence[str] | None
 Range = int | Sequence[int] | None
+Options = ParamSpec("Options")
 
 
 @storable
@@ -32,6 +33,40 @@ class SplitFrom:
 
     grouped: Mortality
     like: Mortality | None = None
+
+
+@storable
+@dataclass(frozen=True)
+class SetAside:
+    """The shock years whose deaths a fit's data lacks, and the data with them."""
+
+    years: tuple[int, ...]
+    whole: Mortality
+
+
+def without_years(data: Mortality, years: Sequence[int]) -> Mortality:
+    """The data with the deaths of these years missing, and remembered."""
+    struck = data.deaths["year"].isin(list(years))
+    if not struck.any():
+        return data
+    aside = SetAside(tuple(np.atleast_1d(struck["year"])[np.atleast_1d(struck)].tolist()), data)
+    return Mortality(
+        data.deaths.where(~struck), data.exposures, data.source, data.split_from, aside
+    )
+
+
+def _keeping_shocks(
+    change: Callable[Concatenate[Mortality, Options], Mortality],
+) -> Callable[Concatenate[Mortality, Options], Mortality]:
+    """Make a change to the deaths that were set aside too."""
+
+    @wraps(change)
+    def both(data: Mortality, /, *args: Options.args, **kwargs: Options.kwargs) -> Mortality:
+        if data.set_aside is None:
+            return change(data, *args, **kwargs)
+        return without_years(change(data.set_aside.whole, *args, **kwargs), data.set_aside.years)
+
+    return both
 
 
 @storable
@@ -64,11 +99,12 @@ class Mortality:
         exposures: xr.DataArray,
         source: Source | None = None,
         split_from: SplitFrom | None = None,
+        set_aside: SetAside | None = None,
     ) -> None:
         self.source = source or Source("your data")
         self.deaths = _standard(deaths, "deaths")
         self.exposures = _standard(exposures, "exposures")
-        self.split_from = split_from
+        self.split_from, self.set_aside = split_from, set_aside
         wanted = tuple(dim for dim in self.deaths.dims if dim != "cause")
         if self.exposures.dims != wanted:
             raise DataError(
@@ -86,6 +122,7 @@ class Mortality:
         """Central death rates; NaN where a count is missing or nobody was exposed."""
         return (self.deaths / self.exposures.where(self.exposures > 0)).rename("rates")
 
+    @_keeping_shocks
     def select(
         self,
         *,
@@ -138,6 +175,7 @@ class Mortality:
         shown = self.total("cause") if series > MOST_PANELS else self
         return rate_maps(shown.rates, self.source.kind)
 
+    @_keeping_shocks
     def total(self, *dims: str) -> Mortality:
         """The sum over ``"cause"``, ``"population"``, ``"sex"`` or ``"education"``.
 
@@ -153,6 +191,7 @@ class Mortality:
             deaths, exposures, self.source, self._split_after(lambda m: m.total(*dims))
         )
 
+    @_keeping_shocks
     def combine(self, dim: str, groups: Mapping[str, Sequence[str]]) -> Mortality:
         """Add labels of one dimension into named groups, leaving out those in no group."""
         members = [self._find(dim, list(labels)) for labels in groups.values()]
@@ -169,6 +208,7 @@ class Mortality:
         )
         return Mortality(add(self.deaths), add(self.exposures), self.source, split_from)
 
+    @_keeping_shocks
     def group_ages(self, starts: Sequence[int]) -> Mortality:
         """Wider age groups, beginning at ``starts``; the last runs to the end of the data."""
         ages = self.deaths["age"].values
@@ -214,6 +254,8 @@ class Mortality:
             missing = int(np.isnan(array.values).sum())
             gaps = f" ({missing:,} of {array.size:,} cells missing)" if missing else ""
             lines.append(f"  {name:<10} {np.nansum(array.values):,.0f}{gaps}")
+        if self.set_aside:
+            lines.append(f"  {'set aside':<10} {listing(self.set_aside.years)}")
         return "\n".join([*lines, *(f"  {'note':<10} {note}" for note in self.source.notes)])
 
     def _find(self, dim: str, wanted: str | Sequence[str]) -> np.ndarray:

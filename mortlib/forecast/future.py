@@ -11,7 +11,7 @@ import xarray as xr
 
 from mortlib.arrays import Array
 from mortlib.checks import require_counts
-from mortlib.engine.time_series import RANDOM_WALK, Arima, as_arima
+from mortlib.engine.time_series import RANDOM_WALK, Arima, as_arima, bridge, neighbours
 from mortlib.errors import DataError
 from mortlib.labels import name_cell
 
@@ -29,8 +29,9 @@ class Future:
         The number of steps, and of paths.
     rng
         The source of every random number.
-    uncertainty, draws
-        As given to ``forecast``.
+    uncertainty, draws, window
+        As given to ``forecast``. `project` applies the window to any series of years; a model
+        that estimates a trend in another way must do so itself.
     step
         The years in a step: 1, or the length of the data's periods.
 
@@ -38,6 +39,8 @@ class Future:
     -----
     A model's data can lack whole years in any series: absent ones, those outside a population's
     span, and shock years. Leave the effects NaN there, and `project` does the rest.
+    So a model takes ``shocks=`` if it takes missing years: ``ml.fit`` hands it data in which those
+    deaths are NaN. The simulator applies ``long_term`` and ``fade`` to whatever the model answers.
     """
 
     horizon: int
@@ -46,6 +49,7 @@ class Future:
     uncertainty: Uncertainty = "all"
     draws: Any = 200
     step: int = 1
+    window: int | None = None
 
     def project(
         self,
@@ -75,9 +79,9 @@ class Future:
             "shocks": self.uncertainty != "none",
             "parameters": self.uncertainty in ("trend", "all"),
         }
-        step = self.step if series.dims[-1] == "year" else 1
-        steps = steps or self.horizon
-        return _extend(series, steps, self.n, self.rng, as_arima(model), step, past, **noise)
+        step, window = (self.step, self.window) if series.dims[-1] == "year" else (1, None)
+        steps, model = steps or self.horizon, as_arima(model)
+        return _extend(series, steps, self.n, self.rng, model, step, window, past, **noise)
 
     def by_path(self, effect: xr.DataArray) -> xr.DataArray:
         """An effect for each path. Path ``i`` continues draw ``i % draws``, if there are draws."""
@@ -157,7 +161,7 @@ def project(
     """
     require_counts(horizon=horizon, n=n)
     noise = {"shocks": shocks, "parameters": parameters}
-    return _extend(series, horizon, n, rng, model, 1, False, **noise)[..., 1:]
+    return _extend(series, horizon, n, rng, model, 1, None, False, **noise)[..., 1:]
 
 
 def _extend(
@@ -167,6 +171,7 @@ def _extend(
     rng: np.random.Generator,
     model: Arima,
     step: int,
+    window: int | None,
     past: bool,
     **noise: bool,
 ) -> xr.DataArray:
@@ -183,9 +188,13 @@ def _extend(
             f"The series to project is infinite at {place}, as the log of no deaths is. "
             "Select ages and years with deaths."
         )
+    seen = np.asarray(np.isfinite(values).all(0))
+    since = neighbours(seen)[0][:, -1:] - np.arange(seen.shape[-1])
     try:
-        fitted = model.fit(values)
+        fitted = model.fit(np.where(since * step < (window or np.inf), values, np.nan))
     except DataError as error:
+        if window and window < step * seen.shape[-1]:
+            raise DataError(f"With window={window}: {error} Or widen the window.") from None
         if np.isfinite(values).all() or batch.ndim == 2:
             raise
         counts = np.isfinite(batch.values).all(0).sum(-1)
@@ -193,8 +202,8 @@ def _extend(
         raise DataError(f"For {place}: {error}") from None
     ahead = fitted.simulate(horizon, n, rng, **noise)
     start, end = 0 if past else places[-1], values.shape[-1] + horizon - ahead.shape[-1]
-    begun = np.isfinite(values).cumsum(-1) > 0
-    known = np.where(begun, fitted.series, np.nan)[..., start:end][np.arange(n) % len(batch)]
+    known = np.where(seen.cumsum(-1) > 0, bridge(values, seen), np.nan)
+    known = known[..., start:end][np.arange(n) % len(batch)]
     paths = np.concatenate([known, ahead[..., max(start - end, 0) :]], axis=-1)
     coords = {k: v for k, v in batch.coords.variables.items() if not {"draw", time} & set(v.dims)}
     coords |= {"draw": np.arange(n), time: labels[0] + step * (start + np.arange(paths.shape[-1]))}  # type: ignore[dict-item]

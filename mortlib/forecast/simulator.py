@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol, get_args
 
 import numpy as np
@@ -13,6 +14,7 @@ from mortlib.checks import require_choice, require_counts, require_room, require
 from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
+from mortlib.forecast.judgement import NO_JUDGEMENT, Judgement
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import interval_labels, listing, name_cell, widths
 
@@ -24,6 +26,8 @@ SOURCES = {
 LONGEST_HORIZON = 1000
 # Rates are built in blocks of paths, so that nothing else is as large as the result.
 PATHS_AT_ONCE = 100
+# The mean of fewer paths than this is too rough to stand for their centre.
+ENOUGH_PATHS = 50
 
 
 class Origin(Protocol):
@@ -35,6 +39,7 @@ class Origin(Protocol):
     def name(self) -> str: ...
     @property
     def rates(self) -> xr.DataArray: ...
+    def _last_excess(self, by_cause: bool) -> tuple[xr.DataArray, xr.DataArray]: ...
 
 
 def request(
@@ -45,6 +50,7 @@ def request(
     draws: object,
     cells: int,
     step: int = 1,
+    window: int | None = None,
 ) -> Future:
     """Check a forecast's arguments. ``cells`` is the number of rates in a year of one path."""
     require_counts(horizon=horizon, n=n)
@@ -58,7 +64,7 @@ def request(
     n = 1 if uncertainty == "none" else n
     steps = -(-horizon // step)
     require_room(n, f"paths of {horizon} years", cells * steps)
-    return Future(steps, n, np.random.default_rng(seed), uncertainty, draws, step)
+    return Future(steps, n, np.random.default_rng(seed), uncertainty, draws, step, window)
 
 
 def step_of(data: Mortality) -> int:
@@ -77,12 +83,50 @@ def simulate(
     future: Future,
     jump_off: JumpOff,
     fit: Origin,
+    judgement: Judgement = NO_JUDGEMENT,
 ) -> Forecast:
     """Ask a model how it continues, and make a forecast of the answer."""
     require_choice("jump_off", jump_off, get_args(JumpOff))
     answer = continuation(future)
     history = fit.data.rates if answer.history is None else answer.history
-    history, model = history.transpose(..., "age", "year"), fit.name
+    history = history.transpose(..., "age", "year")
+    years = int(history["year"][-1]) + future.step * np.arange(1, future.horizon + 1)
+    rates, centre = _paths(answer, future, jump_off, history, fit)
+    if judgement.long_term is not None:
+        if future.n < ENOUGH_PATHS and future.uncertainty != "none":
+            central = replace(future, n=1, uncertainty="none")
+            centre = _paths(continuation(central), central, "fitted", history, fit)[1]
+        rates += judgement.convergence(centre, history.isel(year=0, drop=True), future.step)
+    if judgement.fade is not None:
+        excess, year = fit._last_excess("cause" in history.dims)
+        left = excess * 0.5 ** ((xr.DataArray(years, dims="year") - year) / judgement.fade)
+        rates += left.reindex_like(history.isel(year=0)).transpose(*history.dims).values
+    np.exp(rates, out=rates)
+
+    labels = {key: c for key, c in history.coords.variables.items() if "year" not in c.dims}
+    if future.step > 1:
+        labels["year_width"] = xr.Variable("year", np.full(len(years), float(future.step)))
+    coords = {**labels, "draw": np.arange(future.n), "year": years}
+    paths = xr.DataArray(rates, coords, ("draw", *history.dims))
+    sources = SOURCES.get(future.uncertainty, SOURCES["trend"])
+    if answer.fitted_error:
+        sources += f"; fitted effects ({answer.fitted_error})"
+    assumptions = {"uncertainty": sources, "jump-off": f"{jump_off} rates", **answer.assumptions}
+    if aside := fit.data.set_aside:
+        assumptions["shock years"] = f"{listing(aside.years)}, set aside"
+        whole = aside.whole if "cause" in history.dims else aside.whole.total("cause")
+        history = history.where(
+            ~history["year"].isin(aside.years), whole.rates.reindex_like(history)
+        )
+    assumptions |= judgement.assumptions
+    source = fit.data.source
+    return Forecast(paths, history, source, fit.name, assumptions, answer.period, answer.cohort)
+
+
+def _paths(
+    answer: Continuation, future: Future, jump_off: JumpOff, history: xr.DataArray, fit: Origin
+) -> tuple[Array, Array]:
+    """The future log rates by path, and the model's mean log rates from the origin on."""
     dims, logs = ("draw", *history.dims), answer.log_rates
     if isinstance(logs, xr.DataArray):
         logs = future.by_path(logs).transpose(*dims, missing_dims="ignore").values.__getitem__
@@ -93,35 +137,24 @@ def simulate(
             if late.any() and departure is None:
                 departure = _fitted_then(fit, history, late)[None].repeat(future.n, 0)
 
-    rates = np.empty((future.n, *history.shape[:-1], future.horizon))
+    paths = np.empty((future.n, *history.shape[:-1], future.horizon))
+    total = np.zeros((*history.shape[:-1], future.horizon + 1))
     for first in range(0, future.n, PATHS_AT_ONCE):
         rows = slice(first, min(first + PATHS_AT_ONCE, future.n))
         block = logs(rows)
-        if block.shape[1:] != (*rates.shape[1:-1], future.horizon + 1):
+        if block.shape[1:] != total.shape:
             raise DataError(
-                f"The log rates of {model} must be by {', '.join(map(str, dims))}, for the last "
+                f"The log rates of {fit.name} must be by {', '.join(map(str, dims))}, for the last "
                 f"fitted year and {future.horizon} more; got the shape {block.shape}."
             )
-        ahead = block[..., 1:]
+        paths[rows] = block[..., 1:]
+        total += block.sum(0)
         if jump_off == "observed":
             start = block[..., :1]
             if departure is not None:
                 start = np.where(np.isnan(departure[rows]), start, departure[rows])
-            ahead = ahead + (observed - start)
-        np.exp(ahead, out=rates[rows])
-
-    years = int(history["year"][-1]) + future.step * np.arange(1, future.horizon + 1)
-    labels = {key: c for key, c in history.coords.variables.items() if "year" not in c.dims}
-    if future.step > 1:
-        labels["year_width"] = xr.Variable("year", np.full(len(years), float(future.step)))
-    paths = xr.DataArray(rates, {**labels, "draw": np.arange(future.n), "year": years}, dims)
-    sources = SOURCES.get(future.uncertainty, SOURCES["trend"])
-    if answer.fitted_error:
-        sources += f"; fitted effects ({answer.fitted_error})"
-    assumptions = {"uncertainty": sources, "jump-off": f"{jump_off} rates", **answer.assumptions}
-    return Forecast(
-        paths, history, fit.data.source, model, assumptions, answer.period, answer.cohort
-    )
+            paths[rows] += observed - start
+    return paths, total / future.n
 
 
 def _last_observed(history: xr.DataArray) -> tuple[Array, np.ndarray]:

@@ -9,6 +9,7 @@ from mortlib.engine.estimate import Patches
 from mortlib.forecast.future import Continuation, Future
 from mortlib.models.continuation import continue_effects
 from mortlib.models.estimated import Estimated
+from mortlib.models.excess import Baseline
 from mortlib.models.parameters import Parameters
 
 
@@ -30,6 +31,9 @@ class Draws(Parameters):
         if future.uncertainty != "all":
             return continue_effects(self.fit, self.fit.theta[None], "", future)
         return continue_effects(self.fit, self.theta, self.method, future)
+
+    def _baseline(self) -> Baseline:
+        return self.fit._baseline()
 
     def _state(self) -> dict[str, Any]:
         return dict(fit=self.fit, theta=self.theta, method=self.method, patches=self._patches)

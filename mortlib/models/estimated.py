@@ -16,8 +16,11 @@ from mortlib.data.mortality import Mortality
 from mortlib.engine import newton
 from mortlib.engine.estimate import Estimate, has_any
 from mortlib.engine.layout import Layout
+from mortlib.engine.time_series import bridge
 from mortlib.errors import ConvergenceWarning, EstimateWarning
+from mortlib.labels import listing
 from mortlib.models.cells import Cells
+from mortlib.models.excess import Baseline
 from mortlib.models.parameters import Parameters
 from mortlib.models.reports import effects_table, name_effects, name_series
 
@@ -136,7 +139,9 @@ class Estimated(Parameters):
             "dispersion": " to ".join(dispersions),
             "converged": f"no, in {failed} series" if failed else "yes",
         }
-        if self._patches:
+        if self.shocks:
+            rows["shock years"] = f"{listing(self.shocks)} (see .excess)"
+        if self._patches and (np.isnan(self.estimate.theta) & ~self._left_empty).any():
             rows["no estimate"] = f"{len(self.unestimated)} ages, years or cohorts (.unestimated)"
         lines = [f"  {name:<15} {text}" for name, text in rows.items()]
         return "\n".join([f"Fit of {self.model!r}", f"  {self._describe_cells()}", *lines])
@@ -175,15 +180,24 @@ class Estimated(Parameters):
         perfect = deaths * np.log(deaths + (deaths == 0)) - deaths - gammaln(deaths + 1)
         return (self.cells.weights * perfect - self._cell_deviances / 2).sum((1, 2))
 
+    @cached_property
+    def _left_empty(self) -> np.ndarray:
+        """The years and cohorts that stacking or shocks have emptied on purpose."""
+        empty = ~has_any(self.layout, self.cells.weights)
+        empty[:, self.layout.age] = empty[:, self.layout.loading] = False
+        return empty & bool(self.shocks or "population" in self.data.deaths.coords)
+
+    def _baseline(self) -> Baseline:
+        if not self.model.cohort:
+            return super()._baseline()
+        effects = self.estimate.theta[:, self.layout.cohort]
+        effects = bridge(effects[None], np.isfinite(effects)).reshape(self.cohort.shape)
+        by_cell = self.rates.copy(data=effects.take(self.layout.cohort_of_cell, -1))
+        return Baseline(self.data, self.rates, by_cell)
+
     def _warn(self) -> None:
         unknown = np.isnan(self.estimate.theta)
-        if self._patches and "population" in self.data.deaths.coords:
-            # Stacking leaves years and cohorts empty on purpose.
-            empty = ~has_any(self.layout, self.cells.weights)
-            empty[:, self.layout.age] = False
-            empty[:, self.layout.loading] = False
-            unknown &= ~empty
-        if unknown.any():
+        if self._patches and (unknown := unknown & ~self._left_empty).any():
             named = name_effects(self.data, self.layout, unknown)
             warnings.warn(
                 f"No data, or too few deaths, for a finite {self.model.name} estimate: "

@@ -17,6 +17,7 @@ from mortlib.engine.estimate import estimate
 from mortlib.engine.time_series import Arima
 from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
+from mortlib.forecast.judgement import Judgement, LongTerm
 from mortlib.forecast.paths import Forecast
 from mortlib.models.bootstrap import bootstrap
 from mortlib.models.cells import prepare
@@ -131,6 +132,10 @@ class Fit(Estimated):
         uncertainty: Uncertainty = "all",
         draws: int | Fitted = 200,
         jump_off: JumpOff = "fitted",
+        window: int | None = None,
+        long_term: LongTerm = None,
+        converge: int = 20,
+        fade: float | None = None,
         period: Arima | Sequence[int] = PERIOD,
         cohort: Arima | Sequence[int] = COHORT,
         constraints: Constraints = "trendless",
@@ -150,7 +155,8 @@ class Fit(Estimated):
             cohorts by their cells, and ``"anchored"`` sets evenly spaced cohorts to zero.
         """
         own = partial(self.continuation, period=period, cohort=cohort, constraints=constraints)
-        return self._simulate(own, horizon, n, seed, uncertainty, draws, jump_off)
+        judgement = Judgement(window, long_term, converge, fade)
+        return self._simulate(own, horizon, n, seed, uncertainty, draws, jump_off, judgement)
 
     def continuation(self, future: Future, **options: Any) -> Continuation:
         draws = self._draws(future) if future.uncertainty == "all" else None

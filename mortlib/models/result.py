@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -10,12 +10,16 @@ import pandas as pd
 import xarray as xr
 from scipy.special import xlogy
 
+from mortlib.checks import require_counts, require_seed
 from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
+from mortlib.forecast.judgement import NO_JUDGEMENT, Judgement, LongTerm
 from mortlib.forecast.paths import Forecast
 from mortlib.forecast.simulator import request, simulate, step_of
+from mortlib.labels import listing
+from mortlib.models.excess import Baseline
 from mortlib.storable import storable
 from mortlib.tables import by_series, spread
 
@@ -34,7 +38,8 @@ class Fitted:
     Attributes
     ----------
     data : Mortality
-        What was fitted.
+        What was fitted. The deaths of any shock years are missing, and ``data.set_aside`` has them.
+        It follows the data through ``select`` and ``total``, so a model need only keep its data.
     rates : xarray.DataArray
         The fitted death rates, laid out like the data's. Draws have a ``draw`` dimension too.
     """
@@ -63,6 +68,11 @@ class Fitted:
     def parts(self) -> Mapping[str, xr.DataArray]:
         """The estimated effects by name, which `plot` draws and ``ml.export`` writes."""
         return {}
+
+    @property
+    def shocks(self) -> tuple[int, ...]:
+        """The years that were set aside as shocks; see `excess`."""
+        return self.data.set_aside.years if self.data.set_aside else ()
 
     def summary(self) -> pd.DataFrame:
         """A row for each series, with how well it is fitted.
@@ -119,6 +129,10 @@ class Fitted:
         uncertainty: Uncertainty = "all",
         draws: int | Fitted = 200,
         jump_off: JumpOff = "fitted",
+        window: int | None = None,
+        long_term: LongTerm = None,
+        converge: int = 20,
+        fade: float | None = None,
     ) -> Forecast:
         """Simulate paths of future death rates.
 
@@ -138,6 +152,16 @@ class Fitted:
             this fit, such as ``fit.posterior()``. The paths share them out.
         jump_off
             Whether the paths start from the last year's ``"fitted"`` or ``"observed"`` rates.
+            If that year is absent or a shock, they start from the last one that is neither.
+        window
+            Estimate the trend and its volatility on only this many of the latest years.
+        long_term, converge
+            A yearly fall in death rates, such as 0.01, or a DataArray of them by age or sex. The
+            paths' average improvement moves smoothly to it over ``converge`` years, in which the
+            cohort effects run off. The paths keep their spread about that average.
+        fade
+            Carry on the last shock year's excess at each age, halving every ``fade`` years from
+            then. By default none of it lasts.
 
         Examples
         --------
@@ -149,14 +173,53 @@ class Fitted:
         >>> ml.life_expectancy(future, age=65, cohort=True).dims
         ('draw', 'cohort')
         """
-        return self._simulate(self.continuation, horizon, n, seed, uncertainty, draws, jump_off)
+        own, judgement = self.continuation, Judgement(window, long_term, converge, fade)
+        return self._simulate(own, horizon, n, seed, uncertainty, draws, jump_off, judgement)
+
+    def excess(
+        self,
+        total: str | Sequence[str] = (),
+        *,
+        level: float = 0.95,
+        n: int = 1000,
+        seed: int | None = 0,
+    ) -> xr.Dataset:
+        """The excess deaths of the years that ``ml.fit`` was given as ``shocks``, by age and year.
+
+        The baseline is the fitted trend, run straight between the ordinary years on either side or
+        on from the last, with the model's misfit at each age in the nearest three. Its intervals
+        allow for the trend's wandering meanwhile, and for chance in the counts.
+
+        Parameters
+        ----------
+        total
+            Dimensions to add up first, such as ``["age", "sex"]``, since intervals do not add.
+        level, n, seed
+            The intervals' level, and the number and seed of the draws behind them.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``observed`` and ``expected`` deaths, and the ``excess``, from ``lower`` to ``upper``.
+
+        Examples
+        --------
+        >>> import mortlib as ml
+        >>> men = ml.load("usa", sample=True).select(sex="male", ages=(60, 89), years=(1980, 2019))
+        >>> ml.fit(men, "apc", shocks=[2017, 2018]).excess("age")["excess"].dims
+        ('year',)
+        """
+        require_counts(n=n)
+        require_seed(seed)
+        return self._baseline().table([total] if isinstance(total, str) else total, level, n, seed)
 
     def continuation(self, future: Future) -> Continuation:
         """How the log rates go on. A model defines this, and users call `forecast`."""
         raise DataError(f"{self.name} cannot forecast: it does not say how its rates continue.")
 
     def __repr__(self) -> str:
-        return f"Fit of {self.name}\n  {self.source}"
+        shocks = f"\n  shock years {listing(self.shocks)} (see .excess)" if self.shocks else ""
+        return f"Fit of {self.name}\n  {self.source}{shocks}"
 
     def _simulate(
         self,
@@ -167,11 +230,19 @@ class Fitted:
         uncertainty: Uncertainty,
         draws: int | Fitted,
         jump_off: JumpOff,
+        judgement: Judgement = NO_JUDGEMENT,
     ) -> Forecast:
         """For a ``forecast`` that binds options of its own to its continuation."""
         cells, step = self._rates_a_year(), step_of(self.data)
-        future = request(horizon, n, seed, uncertainty, draws, cells, step)
-        return simulate(continuation, future, jump_off, self)
+        future = request(horizon, n, seed, uncertainty, draws, cells, step, judgement.window)
+        return simulate(continuation, future, jump_off, self, judgement)
+
+    def _baseline(self) -> Baseline:
+        rates = self.rates.median("draw") if "draw" in self.rates.dims else self.rates
+        return Baseline(self.data, rates, None)
+
+    def _last_excess(self, by_cause: bool) -> tuple[xr.DataArray, xr.DataArray]:
+        return self._baseline().last_excess(by_cause)
 
     def _rates_a_year(self) -> int:
         return self.data.deaths.size // self.data.deaths.sizes.get("year", 1)
