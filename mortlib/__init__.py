@@ -18,7 +18,13 @@ if TYPE_CHECKING:
     from mortlib.demography.decomposition import decompose
     from mortlib.demography.life_table import life_expectancy, life_table, survival_probability
     from mortlib.engine.declaration import Model
-    from mortlib.errors import ConvergenceWarning, DataError, DataWarning, EstimateWarning
+    from mortlib.errors import (
+        ConvergenceWarning,
+        DataError,
+        DataWarning,
+        EstimateWarning,
+        ForecastWarning,
+    )
     from mortlib.forecast.future import Continuation, Future
     from mortlib.forecast.paths import Forecast
     from mortlib.forecast.scores import score
@@ -54,7 +60,7 @@ __all__ = [
     "improvement", "common_cohorts", "wang_preston", "fit_cohorts",
     "Mortality", "Source", "SmokingHistory", "Fit", "Draws", "Posterior", "Forecast",
     "Improvement", "CommonCohortFit", "SvdFit", "CohortFit",
-    "DataError", "DataWarning", "EstimateWarning", "ConvergenceWarning",
+    "DataError", "DataWarning", "EstimateWarning", "ConvergenceWarning", "ForecastWarning",
 ]
 # fmt: on
 

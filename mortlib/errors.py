@@ -17,5 +17,9 @@ class EstimateWarning(UserWarning):
     """Part of a model has no finite estimate; the rest was fitted."""
 
 
+class ForecastWarning(UserWarning):
+    """A forecast is implausible, or takes an outlying year for an ordinary one."""
+
+
 class ConvergenceWarning(UserWarning):
     """A fit did not converge, or a sampler's diagnostics fall short."""

@@ -38,8 +38,9 @@ from mortlib.papers.wang_preston.fit import wang_preston
 Own = TypeVar("Own", bound=Fitted)
 AnyModel: TypeAlias = str | Model | Callable[[Mortality], Fitted]
 FamilyName: TypeAlias = Literal[
-    "lee-carter", "renshaw-haberman", "apc", "cbd", "m6", "m7", "plat", "plat-full", "cbdx3"
-]
+    "lee-carter", "renshaw-haberman", "renshaw-haberman-unconstrained", "apc", "cbd", "m6", "m7",
+    "plat", "plat-full", "cbdx3",
+]  # fmt: skip
 # Wang and Preston fitted 35 years, and McCarthy 82.
 WINDOW = 35
 
@@ -118,6 +119,8 @@ def fit(
     model
         Of that family, which gives a `Fit`: ``"lee-carter"``, ``"renshaw-haberman"``, ``"apc"``,
         ``"cbd"``, ``"m6"``, ``"m7"``, ``"plat"``, ``"plat-full"``, ``"cbdx3"``, or a `Model`.
+        Renshaw and Haberman's cohort effect is held to no slope or curvature, for stability;
+        ``"renshaw-haberman-unconstrained"`` seeks the likelihood's maximum, if there is one.
         Otherwise ``"renshaw-haberman-two-stage"``, which holds the loadings at Lee-Carter's; the
         baselines ``"no-change"`` and ``"own-trend"``, in which each age's log rate is a random walk
         without or with drift; ``"wang-preston"``; McCarthy's ``"cohort-cbd"`` and

@@ -14,8 +14,8 @@ from mortlib.errors import DataError
 from mortlib.labels import listing, widths
 
 # A year stands out if its rise is this many times the usual spread of yearly changes, which is
-# never taken as less than the least spread. No influenza winter since 1970 does so.
-OUTLYING, LEAST_SPREAD = 4.5, 0.012
+# never taken as less than the least spread. Only the worst influenza winters do so.
+OUTLYING, LEAST_SPREAD = 4.0, 0.012
 FEWEST_CHANGES, LONGEST_SHOCK = 7, 7
 
 

@@ -15,6 +15,8 @@ CLOSINGS = ("kannisto", "gompertz", "constant")
 OLDEST_AGE = 110
 CLOSES_ITSELF_AT = 90
 YEARS_OF_AGE_FITTED = 10
+# Less than half the rate of about 0.7 that is observed at 110, so only a failed fit is bent.
+LEAST_FINAL_RATE = 0.3
 # HMD fits its curve from 80, and uses it from 95 or from where deaths fall to 100.
 FIT_FROM, SMOOTH_FROM, FEW_DEATHS = 80, 95, 100
 
@@ -62,9 +64,11 @@ def close_rates(rates: xr.DataArray, close: Closing | None = None) -> xr.DataArr
 
     ``"kannisto"`` fits a straight line to the logits of the last ten years of age by least
     squares, and ``"gompertz"`` to their logarithms. The line never slopes down, and rates
-    of zero are left out of it. ``"constant"`` holds the last rate, as do the others when
-    fewer than two rates can be used. With no rule given, ages must reach 89, and the rule
-    is Kannisto's. Rates that end in an open group are returned as they are.
+    of zero are left out of it. One too flat to reach a rate of 0.3 by 110 is turned upwards
+    at the last age so that it does, or some would live for centuries. ``"constant"`` holds
+    the last rate, as do the others when fewer than two rates can be used. With no rule given,
+    ages must reach 89, and the rule is Kannisto's. Rates that end in an open group are
+    returned as they are.
     """
     if close is not None and close not in CLOSINGS:
         raise DataError(f"There is no closing rule {close!r}. Choose from: {', '.join(CLOSINGS)}.")
@@ -105,7 +109,10 @@ def _extend_line(
     enough = n >= 2
     slope = np.maximum((n * sxy - sx * sy) / np.where(enough, n * sxx - sx * sx, 1), 0)
     level = (sy - slope * sx) / np.maximum(n, 1)
-    line = level + np.multiply.outer(beyond, slope)
+    start = level + slope * x[-1]
+    final = np.log(LEAST_FINAL_RATE / (1 - LEAST_FINAL_RATE * logit))
+    slope = np.maximum(slope, (final - start) / (beyond[-1] - x[-1]))
+    line = start + np.multiply.outer(beyond - x[-1], slope)
     np.copyto(out, _logistic(line) if logit else np.exp(np.minimum(line, 50)), where=enough)
 
 

@@ -2,6 +2,11 @@
 
 A polynomial in year of birth can move between the cohort effect and the other terms without
 changing a fitted rate. A time series sees the move, so the forecast can change.
+
+A model with no age effect, such as M6 or M7, uses this to mend its age pattern: a power of age
+is that power of the year of birth, less terms that the period effects take. The cohort and period
+effects then bend in ways that cancel, and once projected along straight lines they no longer do.
+So that power is first moved to an age effect, where it stays as it is.
 """
 
 from __future__ import annotations
@@ -45,7 +50,7 @@ def constrain(
     age, period, loadings, cohort = layout.unpack(theta)
     if not layout.model.cohort_constraints:
         return Effects(age, period, loadings, cohort)
-    trends, to_age, to_period = layout.cohort_trends
+    trends, to_age, to_period = layout.with_age_effect.cohort_trends
     weights = cohorts * (np.sqrt(cells) if rule == "weighted" else 1.0)
     if rule == "anchored":
         places = np.linspace(0, cohorts.sum(-1) - 1, len(trends), axis=-1).round()

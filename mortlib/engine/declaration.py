@@ -42,6 +42,11 @@ class Model:
         How many trends the cohort effect gives up to the other terms: 1 for its level,
         2 for its slope too, 3 for its curvature too, and so on. A fit checks that these
         are exactly the trends that the other terms can absorb.
+    cohort_restrictions
+        How many further trends are held at zero, at some cost in likelihood. Beside a free loading
+        that is nearly constant, the data can hardly tell the cohort effect's slope from the period
+        effect's, so the two grow and cancel; 1 stops that, as Hunt and Villegas (2015) propose.
+        A loading that is nearly linear in age does the same to the curvature, which 2 stops.
 
     Examples
     --------
@@ -59,6 +64,7 @@ class Model:
     age: bool = True
     cohort: bool = False
     cohort_constraints: int = 0
+    cohort_restrictions: int = 0
 
     def __post_init__(self) -> None:
         terms = tuple(self.period) if isinstance(self.period, list | tuple) else ()
@@ -73,12 +79,13 @@ class Model:
                 f"The model {self.name!r} cannot be identified: a free loading needs an age "
                 'effect and no other period term. Use period=["free"], or fix every loading.'
             )
-        if not isinstance(self.cohort_constraints, int) or self.cohort_constraints < 0:
-            raise DataError(
-                f"The model {self.name!r} needs a whole number of cohort_constraints, from 0; "
-                f"got {self.cohort_constraints!r}."
-            )
-        if self.cohort_constraints and not self.cohort:
+        for name in ("cohort_constraints", "cohort_restrictions"):
+            if not isinstance(count := getattr(self, name), int) or count < 0:
+                raise DataError(
+                    f"The model {self.name!r} needs a whole number of {name}, from 0; "
+                    f"got {count!r}."
+                )
+        if (self.cohort_constraints or self.cohort_restrictions) and not self.cohort:
             raise DataError(
                 f"The model {self.name!r} has cohort constraints but no cohort effect. "
                 "Add cohort=True, or drop the constraints."

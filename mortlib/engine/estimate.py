@@ -70,6 +70,8 @@ def estimate(
         cells = observed[row] & ~vanished[row]
         known[row], n_params[row] = _determined(layout, cells, has_deaths[row])
 
+    n_params = np.maximum(n_params - layout.model.cohort_restrictions, 0)
+
     patches: Patches = {}
     for row in np.flatnonzero(~known.all(-1)):
         silent = ~has_deaths[row] & has_any(layout, observed[row].astype(float))

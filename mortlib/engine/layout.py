@@ -68,6 +68,7 @@ class Layout:
         self.age, self.period, self.loading, self.cohort = map(slice, ends, ends[1:])
         self.size: int = ends[-1]
         self.n_constraints = model.age * self.terms + self.bilinear + model.cohort_constraints
+        self._held: dict[bytes, Array] = {}
 
     def _state(self) -> dict[str, Any]:
         terms = zip(self.model.period, self.loadings, strict=True)
@@ -242,6 +243,29 @@ class Layout:
         mix = whitener(powers @ powers.T) if count else np.empty((0, 0))
         flat_period = to_period.reshape(count + 1, -1)
         return mix @ powers, mix @ to_age[:count], mix @ flat_period[:count]
+
+    def held_trends(self, seen: Mask) -> Array:
+        """Orthonormal polynomials (trend, cohort) that are denied to the cohorts ``seen``."""
+        if (key := seen.tobytes()) not in self._held:
+            first = self.model.cohort_constraints
+            scaled = np.linspace(-1, 1, len(self.cohorts))
+            powers = _powers(scaled, first + self.model.cohort_restrictions) * seen
+            self._held[key] = np.linalg.qr(powers.T)[0].T[first:] * seen
+        return self._held[key]
+
+    @cached_property
+    def with_age_effect(self) -> Layout:
+        """The model with an age effect, and the further cohort constraint that this may need."""
+        if self.model.age or not self.model.cohort:
+            return self
+        born, count = (self.cohorts[0], self.cohorts[-1]), self.model.cohort_constraints
+        model = replace(self.model, age=True, cohort_constraints=count + 1)
+        wider = Layout(model, self.ages, self.years, born)
+        try:
+            wider.check()
+        except (DataError, np.linalg.LinAlgError):
+            return self
+        return wider
 
     @cached_property
     def _each_year(self) -> Array:

@@ -24,6 +24,7 @@ TOLERANCE = 1e-8
 GOOD_CONTRACTION = 0.02
 RIDGE = 1e-12
 PIN = 1e6
+STIFFNESS = 1e8
 MAX_LOG_RATE = 200.0
 # Yearly slopes of the cohort effect from which a model with local optima starts again: the
 # first always, and the rest until one converges.
@@ -57,10 +58,17 @@ def factorise(layout: Layout, upper: Array, ridge: float = RIDGE) -> tuple[Array
     """
     diagonal = upper.reshape(-1)[:: layout.size + 1]
     pins = _pins(layout, upper, diagonal)
+    held = None
+    if layout.model.cohort_restrictions:
+        by_cohort = diagonal[layout.cohort]
+        held = layout.held_trends(by_cohort > 0) * np.sqrt(STIFFNESS * by_cohort.max())
     diagonal[diagonal == 0] = 1
     diagonal *= 1 + ridge
     diagonal[pins] *= PIN
     before = diagonal.copy()
+    if held is not None:
+        # So much information about these trends that no step changes them.
+        upper[layout.cohort, layout.cohort] += np.triu(held.T @ held)
     factor, failed = dpotrf(upper.T, lower=True, overwrite_a=True, clean=False)
     return None if failed else (factor, (factor.diagonal() ** 2 / before).min())
 
@@ -178,6 +186,10 @@ def _evaluate(layout: Layout, theta: Array, deaths: Array, exposures: Array) -> 
     return expected, log_rates.sum((1, 2))
 
 
+def _has_valley(layout: Layout) -> bool:
+    return layout.bilinear and layout.model.cohort and not layout.model.cohort_restrictions
+
+
 def _back_to_valley(
     layout: Layout, base: Array, moved: Array, expected: Array, residuals: Array
 ) -> Array:
@@ -206,7 +218,7 @@ def maximise(
     ever. They differ in the cohort effect's slope, so other slopes are tried, and the best kept.
     """
     best = _climb(layout, deaths, exposures, start)
-    if start is None and layout.bilinear and layout.model.cohort:
+    if start is None and _has_valley(layout):
         rows = np.arange(len(deaths))
         for slope in RESTART_SLOPES:
             other = _climb(layout, deaths[rows], exposures[rows], None, slope)
@@ -232,8 +244,10 @@ def _climb(
     expected, height = _evaluate(layout, theta, deaths, exposures)
     result = Optimum(theta.copy(), expected, np.zeros(count, bool), curvature.smallest_pivot)
 
-    has_valley = layout.bilinear and layout.model.cohort
-    series = np.arange(count)
+    has_valley = _has_valley(layout)
+    series, held = np.arange(count), None
+    if layout.model.cohort_restrictions:
+        held = np.stack([layout.held_trends(seen) for seen in layout.cohort_sums(exposures) > 0])
     previous = np.full(count, np.inf)
     stale = np.full(count, not curvature.factors)
     for _ in range(MAX_STEPS):
@@ -244,6 +258,9 @@ def _climb(
             )
         score = layout.score(residuals, theta)
         step = curvature.solve(series.tolist(), score)
+        if held is not None:
+            trends, moves = held[series], step[:, layout.cohort, None]
+            moves -= trends.mT @ (trends @ moves)
         decrement = np.vecdot(step, score)
 
         floor = height - 1e-13 * np.abs(height)

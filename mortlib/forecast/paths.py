@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +21,9 @@ from mortlib.tables import by_series, spread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# Two compilations of all deaths differ by less than this.
+SAME_DEATHS = 0.05
 
 
 @storable
@@ -84,6 +87,47 @@ class Forecast:
         return xr.concat(
             [past.transpose(*future.dims), future], "year", coords="minimal", compat="override"
         )
+
+    def reconcile(self, total: Forecast) -> Forecast:
+        """Scale this forecast by cause, so that each path adds up to a path of ``total``.
+
+        Causes that are projected apart add up to too much, as the slowest to fall come to
+        dominate. Here they give only each cause's share, by path, age and year. ``total`` is an
+        all-cause forecast of the same series, ages and years, with as many paths.
+
+        Examples
+        --------
+        >>> import mortlib as ml
+        >>> men = ml.load("usa-causes", sample=True).select(sex="male", ages=(50, 84))
+        >>> causes = ml.group_causes(men, "level-1")
+        >>> total = ml.fit(causes.total("cause"), "lee-carter").forecast(10, n=50, seed=1)
+        >>> parts = ml.fit(causes, "lee-carter").forecast(10, n=50, seed=2).reconcile(total)
+        >>> bool(abs(parts.rates.sum("cause") / total.rates - 1).max() < 1e-12)
+        True
+        """
+        if not isinstance(total, Forecast) or "cause" in total.rates.dims:
+            raise DataError("Reconcile with an all-cause forecast: one from data.total('cause').")
+        if "cause" not in self.rates.dims:
+            raise DataError("This forecast is not by cause. Call by_cause.reconcile(all_causes).")
+        summed = all_causes(self.rates)
+        for dim in dict.fromkeys([*summed.dims, *total.rates.dims]):
+            ours, theirs = (set(r.indexes.get(dim, ())) for r in (summed, total.rates))
+            if ours != theirs:
+                raise DataError(
+                    f"The two forecasts differ in their {dim} values. Forecast the same series and "
+                    "ages from the same year, with the same horizon and n."
+                )
+        past, whole = xr.align(all_causes(self.history), total.history)
+        both = past.notnull() & whole.notnull()
+        share = float(past.where(both).sum() / whole.where(both).sum())
+        if abs(share - 1) > SAME_DEATHS:
+            raise DataError(
+                f"In the past these causes made up {share:.0%} of the total. Forecast every cause "
+                "of the same population, with group_causes(..., rest='other') if need be."
+            )
+        rates = self.rates * (total.rates.reset_coords(drop=True) / summed)
+        assumptions = {**self.assumptions, "all causes": f"each path adds up to {total.model}'s"}
+        return replace(self, rates=rates, assumptions=assumptions, period=None, cohort=None)
 
     def summary(self) -> pd.DataFrame:
         """Life expectancy at the first age, by series and year: its mean, spread and percentiles.

@@ -13,6 +13,7 @@ from mortlib.arrays import Array
 from mortlib.checks import require_choice, require_counts, require_room, require_seed
 from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError
+from mortlib.forecast.check import check
 from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
 from mortlib.forecast.judgement import NO_JUDGEMENT, Judgement
 from mortlib.forecast.paths import Forecast
@@ -39,6 +40,7 @@ class Origin(Protocol):
     def name(self) -> str: ...
     @property
     def rates(self) -> xr.DataArray: ...
+    def _deaths_fitted(self) -> xr.DataArray: ...
     def _last_excess(self, by_cause: bool) -> tuple[xr.DataArray, xr.DataArray]: ...
 
 
@@ -120,7 +122,9 @@ def simulate(
         )
     assumptions |= judgement.assumptions
     source = fit.data.source
-    return Forecast(paths, history, source, fit.name, assumptions, answer.period, answer.cohort)
+    forecast = Forecast(paths, history, source, fit.name, assumptions, answer.period, answer.cohort)
+    check(forecast, fit.data, fit._deaths_fitted(), judgement.window)
+    return forecast
 
 
 def _paths(

@@ -12,6 +12,7 @@ from mortlib.data.mortality import Mortality
 from mortlib.demography.life_table import life_expectancy
 from mortlib.engine.poisson import draw_poisson
 from mortlib.errors import DataError
+from mortlib.forecast.check import unchecked
 from mortlib.forecast.paths import Forecast
 from mortlib.forecast.scores import score
 
@@ -29,7 +30,8 @@ def forecast_from(
 ) -> Forecast:
     """Forecast with only the years up to ``origin`` in view."""
     first = int(data.deaths["year"][0])
-    return forecaster(data.select(years=(first, origin)), horizon, n, seed)
+    with unchecked():
+        return forecaster(data.select(years=(first, origin)), horizon, n, seed)
 
 
 def backtest(

@@ -123,7 +123,8 @@ class _Refitter:
         self.unknown = np.isnan(fit.estimate.theta[row])
         self.patch = fit.estimate.patches.get(row)
         # Unless its NaN effects simply have no deaths, the fit's information has no useful inverse.
-        regular = (~self.unknown).sum() - self.layout.n_constraints == fit.estimate.n_params[row]
+        held = self.layout.n_constraints + fit.model.cohort_restrictions
+        regular = (~self.unknown).sum() - held == fit.estimate.n_params[row]
         self.covariance = (
             newton.covariance(self.layout, self.expected, self.start) if regular else None
         )

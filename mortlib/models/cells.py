@@ -63,9 +63,10 @@ def prepare(data: Mortality, model: Model, weights: ArrayLike | None) -> tuple[L
         _require_enough(model, seen.any(1).sum(), seen.any(0).sum())
         born = (years - ages[:, None])[seen]
         layout = Layout(model, ages, years, (born.min(), born.max()))
-    if model.cohort and len(layout.cohorts) <= model.cohort_constraints:
+    trends = model.cohort_constraints + model.cohort_restrictions
+    if model.cohort and len(layout.cohorts) <= trends:
         raise DataError(
-            f"The model {model.name!r} needs at least {model.cohort_constraints + 1} cohorts; "
+            f"The model {model.name!r} needs at least {trends + 1} cohorts; "
             f"the data has {len(layout.cohorts)}. Select more cohorts."
         )
     layout.check()

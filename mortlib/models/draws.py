@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import xarray as xr
+
 from mortlib.arrays import Array
 from mortlib.engine.estimate import Patches
 from mortlib.forecast.future import Continuation, Future
@@ -31,6 +33,9 @@ class Draws(Parameters):
         if future.uncertainty != "all":
             return continue_effects(self.fit, self.fit.theta[None], "", future)
         return continue_effects(self.fit, self.theta, self.method, future)
+
+    def _deaths_fitted(self) -> xr.DataArray:
+        return self.fit._deaths_fitted()
 
     def _baseline(self) -> Baseline:
         return self.fit._baseline()

@@ -187,6 +187,9 @@ class Estimated(Parameters):
         empty[:, self.layout.age] = empty[:, self.layout.loading] = False
         return empty & bool(self.shocks or "population" in self.data.deaths.coords)
 
+    def _deaths_fitted(self) -> xr.DataArray:
+        return self.data.deaths.where(self.cells.weights.reshape(self.data.deaths.shape) > 0)
+
     def _baseline(self) -> Baseline:
         if not self.model.cohort:
             return super()._baseline()

@@ -152,7 +152,8 @@ class Fit(Estimated):
         constraints
             The cohort effect first gives up every polynomial trend that the other terms can
             absorb. ``"trendless"`` finds that trend by least squares, ``"weighted"`` weights
-            cohorts by their cells, and ``"anchored"`` sets evenly spaced cohorts to zero.
+            cohorts by their cells, and ``"anchored"`` sets evenly spaced cohorts to zero. In
+            a model with no age effect it also gives up the next power, which stood in for one.
         """
         own = partial(self.continuation, period=period, cohort=cohort, constraints=constraints)
         judgement = Judgement(window, long_term, converge, fade)

@@ -163,6 +163,12 @@ class Fitted:
             Carry on the last shock year's excess at each age, halving every ``fade`` years from
             then. By default none of it lasts.
 
+        Warns
+        -----
+        ForecastWarning
+            If the rates jump at the origin, run away or come to fall with age; if life expectancy
+            moves implausibly or is hardly known; or if an outlying year was fitted as ordinary.
+
         Examples
         --------
         >>> import mortlib as ml
@@ -236,6 +242,9 @@ class Fitted:
         cells, step = self._rates_a_year(), step_of(self.data)
         future = request(horizon, n, seed, uncertainty, draws, cells, step, judgement.window)
         return simulate(continuation, future, jump_off, self, judgement)
+
+    def _deaths_fitted(self) -> xr.DataArray:
+        return self.data.deaths
 
     def _baseline(self) -> Baseline:
         rates = self.rates.median("draw") if "draw" in self.rates.dims else self.rates

@@ -34,8 +34,13 @@ MODELS = {
     for model in (
         # Lee and Carter (1992), in the Poisson form of Brouhns, Denuit and Vermunt (2002)
         Model("lee-carter", ["free"]),
-        # Renshaw and Haberman (2006), with the cohort loading fixed at one
-        Model("renshaw-haberman", ["free"], cohort=True, cohort_constraints=1),
+        # Renshaw and Haberman (2006), with the cohort loading fixed at one: with Hunt and
+        # Villegas's (2015) restriction of the cohort effect's slope and ours of its curvature,
+        # and without
+        Model(
+            "renshaw-haberman", ["free"], cohort=True, cohort_constraints=1, cohort_restrictions=2
+        ),
+        Model("renshaw-haberman-unconstrained", ["free"], cohort=True, cohort_constraints=1),
         # Osmond and Gardner (1982)
         Model("apc", [1], cohort=True, cohort_constraints=2),
         # Cairns, Blake and Dowd (2006), and models M6 and M7 of Cairns et al. (2009)

@@ -38,7 +38,7 @@ def data():
     return noisy()
 
 
-@pytest.mark.parametrize("model", [name for name in MODELS if name != "renshaw-haberman"])
+@pytest.mark.parametrize("model", [name for name in MODELS if "renshaw" not in name])
 def test_a_planted_trend_is_continued_exactly(model):
     future = ml.fit(from_rates(np.exp(trend(YEARS))), model).forecast(25, uncertainty="none")
     assert future.rates.dims == ("draw", "sex", "age", "year")
@@ -92,7 +92,7 @@ def test_constraints_keep_the_fitted_rates_and_meet_their_rule(data, rule):
     np.testing.assert_allclose(zero, 0, atol=1e-10)
 
 
-@pytest.mark.parametrize(("model", "same"), [("apc", True), ("m6", True), ("plat", False)])
+@pytest.mark.parametrize(("model", "same"), [("apc", True), ("m6", False), ("plat", False)])
 def test_drifts_carry_a_linear_trend_through_but_not_a_quadratic(data, model, same):
     fit = ml.fit(data, model)
     one, other = (
@@ -100,6 +100,14 @@ def test_drifts_carry_a_linear_trend_through_but_not_a_quadratic(data, model, sa
         for rule in ("trendless", "anchored")
     )
     assert np.allclose(one, other, rtol=1e-6, atol=0) == same
+
+
+@pytest.mark.parametrize(("model", "power"), [("m6", 2), ("m7", 3)])
+def test_an_age_pattern_that_the_cohort_effect_mends_stays_put(model, power):
+    bend = 0.1 * ((AGES[:, None] - 80) / 10) ** power
+    fit = ml.fit(from_rates(np.exp(trend(YEARS) + bend)), model)
+    expected = np.exp(trend(np.arange(2020, 2050)) + bend)
+    np.testing.assert_allclose(fit.forecast(30, uncertainty="none").rates[0, 0], expected, 1e-4)
 
 
 def test_an_observed_jump_off_carries_the_last_residuals_forward(data):

@@ -18,10 +18,12 @@ COHORTS = np.unique(BORN)
 U = AGES - AGES.mean()
 ONE, V = np.ones(len(U)), U**2 - np.mean(U**2)
 FREE = (1.5 + np.sin(AGES / 2)) / np.sum(1.5 + np.sin(AGES / 2))
+UNCONSTRAINED = "renshaw-haberman-unconstrained"
 # Written from the papers, not from the declarations: age effect, loadings, cohort constraints.
 FORMS = {
     "lee-carter": (True, [FREE], None),
-    "renshaw-haberman": (True, [FREE], 1),
+    "renshaw-haberman": (True, [FREE], 3),
+    UNCONSTRAINED: (True, [FREE], 1),
     "apc": (True, [ONE], 2),
     "cbd": (False, [ONE, U], None),
     "m6": (False, [ONE, U], 2),
@@ -30,7 +32,7 @@ FORMS = {
     "plat-full": (True, [ONE, -U, np.maximum(-U, 0)], 3),
     "cbdx3": (True, [ONE, U, V], 4),
 }
-LINEAR = [name for name in FORMS if name not in ("lee-carter", "renshaw-haberman")]
+LINEAR = [name for name in FORMS if FORMS[name][1][0] is not FREE]
 
 
 def table(deaths, exposures):
@@ -100,14 +102,14 @@ def glm(name, deaths, exposures, weights=None):
         ("cbd", "male", (55, 89), (1970, 2019), 118709.409606, -69766.658480, 100),
         ("m6", "male", (55, 89), (1970, 2019), 18163.927371, -19493.917362, 182),
         ("m7", "male", (55, 89), (1970, 2019), 11257.759845, -16040.833600, 231),
-        ("renshaw-haberman", "male", (55, 89), (1970, 2019), 8121.914550, -14472.910952, 201),
+        (UNCONSTRAINED, "male", (55, 89), (1970, 2019), 8121.914550, -14472.910952, 201),
     ],
 )
 def test_us_fits_match_stmomo(name, sex, ages, years, deviance, loglik, n_params):
     fit = ml.fit(ml.load("usa", sample=False).select(sex=sex, ages=ages, years=years), name)
     assert fit.converged and fit.n_params == n_params
     assert fit.deviance <= deviance * (1 + 1e-6) and fit.loglik >= loglik * (1 + 1e-6)
-    if name != "renshaw-haberman":  # which has local optima, so a better one is welcome
+    if name != UNCONSTRAINED:  # which has local optima, so a better one is welcome
         assert (fit.deviance, fit.loglik) == pytest.approx((deviance, loglik), rel=1e-6)
 
 
@@ -133,11 +135,25 @@ def test_errors_from_noisy_counts_are_the_size_of_the_standard_errors(name):
     assert np.std(scores) == pytest.approx(1, abs=0.15)
 
 
+def test_renshaw_haberman_is_the_best_fit_with_no_cohort_slope_or_curvature():
+    deaths, exposures = noisy(UNCONSTRAINED)
+    fit, free = (ml.fit(table(deaths, exposures), n) for n in ("renshaw-haberman", UNCONSTRAINED))
+    assert fit.n_params == free.n_params - 2 and fit.deviance > free.deviance
+    np.testing.assert_allclose(fit.cohort.values @ trends(3), 0, atol=1e-9)
+    np.testing.assert_allclose(fit.bootstrap(5, 1).cohort.values @ trends(3), 0, atol=1e-6)
+    # At such a maximum, only a cohort polynomial is left of the score.
+    residuals = deaths - fit.rates.values * exposures
+    by_cohort = np.bincount((BORN - COHORTS[0]).ravel(), residuals.ravel())
+    rest = [sm.OLS(by_cohort, trends(3)).fit().resid, residuals.sum(1)]
+    rest += [fit.loadings.values[0] @ residuals, residuals @ fit.period.values[0]]
+    np.testing.assert_allclose(np.concatenate(rest), 0, atol=0.01)
+
+
 @pytest.mark.parametrize("seed", [1, 8, 58, 83])
 def test_renshaw_haberman_escapes_where_its_first_start_leads_astray(seed):
-    deaths, exposures = noisy("renshaw-haberman", seed=seed)
-    fit = ml.fit(table(deaths, exposures), "renshaw-haberman")
-    truth = fit.layout.pack(Effects(**plant("renshaw-haberman", 1, seed)[0]))
+    deaths, exposures = noisy(UNCONSTRAINED, seed=seed)
+    fit = ml.fit(table(deaths, exposures), UNCONSTRAINED)
+    truth = fit.layout.pack(Effects(**plant(UNCONSTRAINED, 1, seed)[0]))
     from_truth = maximise(fit.layout, deaths[None], exposures[None], truth[None])
     assert fit.converged
     np.testing.assert_allclose(fit.rates * exposures, from_truth.expected[0], rtol=1e-5)
@@ -145,7 +161,7 @@ def test_renshaw_haberman_escapes_where_its_first_start_leads_astray(seed):
 
 @pytest.mark.parametrize("name", LINEAR)
 def test_estimates_errors_and_statistics_match_statsmodels(name):
-    deaths, exposures = noisy("renshaw-haberman")  # which none of these models fits
+    deaths, exposures = noisy(UNCONSTRAINED)  # which none of these models fits
     deaths[3, 5] = np.nan
     deaths[8, 2] = 0
     fit, (theirs, basis) = ml.fit(table(deaths, exposures), name), glm(name, deaths, exposures)
