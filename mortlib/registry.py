@@ -160,7 +160,12 @@ def fit(
     if weights is not None:
         raise DataError(f"{_label(model)} takes no weights. Select the cells to fit instead.")
     options = {"smoking": smoking_for(data, smoking)} if entry.smoking else {}
-    return entry.fit(data, **options)
+    try:
+        return entry.fit(data, **options)
+    except DataError as error:
+        if data.set_aside is None:
+            raise
+        raise DataError(f"{error} (Shock years count as missing.)") from error
 
 
 def backtest(

@@ -25,7 +25,8 @@ from mortlib.labels import interval_label, listing, name_cell, widths
 JUMP_IN_DEATHS, JUMP_IN_A_BAND = (0.07, 0.02), (0.65, 0.04)  # log rates, beyond chance
 RISE, FALL = (0.5, 0.02), (1.0, 0.07)  # log rates in a band of ages
 GAIN_WHEN_OLD, GAIN_WHEN_YOUNG, LOSS = (0.5, 0.23), (0.5, 0.4), (0.5, 0.033)  # years of life
-SPREAD = (4.0, 0.3)  # years of life, from the 5th percentile to the 95th
+SPREAD = (5.0, 0.45)  # years of life, from the 5th percentile to the 95th
+HIGHEST_MEAN_AGE = 104  # at death, for that 95th percentile
 HIGHEST_RATE, OLD, BAND = 3.0, 65, 10
 PATHS_CHECKED, MIDWAY = 200, 30
 
@@ -106,7 +107,7 @@ class _Review:
         gap = self.years[0] - self.data.deaths["year"].values[last]
         due = people * self.median[..., :1]
         cause = (
-            "Either the model fits the last year badly or its youngest cohorts are ill known. "
+            "The model misses the last year's rates, or does not start from its fit to them. "
             "Try jump_off='observed', fewer ages or years, or another model."
         )
         for starts, limit in (([0], JUMP_IN_DEATHS), (self.starts, JUMP_IN_A_BAND)):
@@ -171,13 +172,16 @@ class _Review:
             who, at = found
             size = f"from {median[at[:2]][0]:,.1f} to {median[at]:,.1f} by {self.years[at[2]]}"
             yield f"{what.format(ages[at[1]])}{who} goes {size}.", self._trend_remedy
-        elif found := self._worst(np.where(whole, high - low - _limit(SPREAD, self.ahead), -1)):
+            return
+        too_old = (ages[:, None] + high - HIGHEST_MEAN_AGE) * (ages[:, None] < 80)
+        beyond = np.maximum(high - low - _limit(SPREAD, self.ahead), too_old)
+        if found := self._worst(np.where(whole, beyond, -1)):
             who, at = found
             size = f"from {low[at]:,.1f} to {high[at]:,.1f} in {self.years[at[2]]}"
             yield (
                 f"{what.format(ages[at[1]])}{who} has a 90% interval {size}.",
-                "The years fitted are too few or too erratic to fix a trend. Fit more years or a "
-                "simpler model, or give ml.fit the shocks among them.",
+                "The years fitted are too few or too erratic to fix a trend, as they are when deaths "
+                "are few. Fit more years or the 'ensemble', or shorten the horizon.",
             )
 
     @property

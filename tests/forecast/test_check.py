@@ -41,7 +41,7 @@ class Bent(ml.Fitted):
         (0.3 * AHEAD, "median death rate at age 89 for sex male"),
         (-0.045 * AHEAD * (AGE >= 80), "ages 80-89 for sex male are below those at 70-79"),
         (-0.05 * AHEAD, "Life expectancy at 70 for sex male goes from"),
-        (np.linspace(-0.06, 0.06, 20)[:, None, None] * AHEAD, "90% interval.*more years"),
+        (np.linspace(-0.1, 0.1, 20)[:, None, None] * AHEAD, "90% interval.*more years"),
     ],
 )
 def test_each_kind_of_fault_is_named_with_a_remedy(fault, message):
