@@ -16,6 +16,7 @@ from mortlib.checks import require_counts, require_room
 from mortlib.engine.time_series import Arima, as_arima
 from mortlib.errors import DataError, EstimateWarning
 from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
+from mortlib.forecast.judgement import Judgement, LongTerm
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import listing
 from mortlib.models.result import Fitted
@@ -61,6 +62,10 @@ class CommonEffects(AnchoredEffects):
         uncertainty: Uncertainty = "trend",
         draws: int | Fitted = 200,
         jump_off: JumpOff = "fitted",
+        window: int | None = None,
+        long_term: LongTerm = None,
+        converge: int = 20,
+        fade: float | None = None,
         scenario: Mapping[str, float] | None = None,
         born_from: int | None = None,
         phase_in: int = 10,
@@ -109,7 +114,8 @@ class CommonEffects(AnchoredEffects):
         require_counts(phase_in=phase_in)
         changes = Scenario(dict(scenario or {}), born_from, phase_in)
         own = partial(self.continuation, scenario=changes, period=period, by_cause=by_cause)
-        return self._simulate(own, horizon, n, seed, uncertainty, draws, jump_off)
+        judgement = Judgement(window, long_term, converge, fade)
+        return self._simulate(own, horizon, n, seed, uncertainty, draws, jump_off, judgement)
 
     def continuation(
         self,

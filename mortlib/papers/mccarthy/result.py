@@ -15,6 +15,7 @@ from mortlib.data.mortality import Mortality
 from mortlib.data.smoking_history import SmokingHistory
 from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
+from mortlib.forecast.judgement import Judgement, LongTerm
 from mortlib.forecast.paths import Forecast
 from mortlib.models.result import Fitted, Resampling
 from mortlib.papers.mccarthy.prior import SMOKING_DECLINE, Prior, smoking_table
@@ -142,6 +143,10 @@ class CohortFit(Fitted):
         uncertainty: Uncertainty = "all",
         draws: int | Fitted = 200,
         jump_off: JumpOff = "fitted",
+        window: int | None = None,
+        long_term: LongTerm = None,
+        converge: int = 20,
+        fade: float | None = None,
         smoking_decline: float = SMOKING_DECLINE,
         prior_uncertainty: bool | None = None,
     ) -> Forecast:
@@ -159,6 +164,8 @@ class CohortFit(Fitted):
         jump_off
             ``"fitted"`` follows the cohorts' curves, so the last year's period effect vanishes at
             once. ``"observed"`` shifts each age for good, to start from the last year's rates.
+        window, long_term, converge, fade
+            As for `Fitted.forecast`, but there is no trend over years for a ``window`` to estimate.
         smoking_decline
             The fraction by which smoking at 30 falls with each year of birth not yet observed.
         prior_uncertainty
@@ -167,6 +174,11 @@ class CohortFit(Fitted):
         """
         if isinstance(draws, Fitted):
             raise DataError("The cohort model draws from its own posterior. Leave out draws.")
+        if window is not None:
+            raise DataError(
+                "The cohort model's trend runs over cohorts, so it takes no window of years. "
+                "Choose its cohorts with ml.fit_cohorts(..., prior_cohorts=(first, last))."
+            )
         for sex, surface in self._surfaces.items():
             if jump_off == "observed" and (empty := surface.ages[~surface.used[:, -1]]).size:
                 raise DataError(
@@ -174,7 +186,8 @@ class CohortFit(Fitted):
                     "missing, so no path can start from it. Use jump_off='fitted'."
                 )
         own = partial(self.continuation, decline=smoking_decline, drawn=prior_uncertainty)
-        return self._simulate(own, horizon, n, seed, uncertainty, draws, jump_off)
+        judgement = Judgement(window, long_term, converge, fade)
+        return self._simulate(own, horizon, n, seed, uncertainty, draws, jump_off, judgement)
 
     def continuation(
         self, future: Future, decline: float = SMOKING_DECLINE, drawn: bool | None = None
