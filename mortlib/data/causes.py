@@ -179,10 +179,7 @@ def _apply(data: Mortality, groups: Groups, rest: str | None) -> Mortality:
     causes = _causes(data)
     if groups == {cause: [cause] for cause in causes}:
         return data
-    used = {cause for members in groups.values() for cause in members}
-    if rest is not None and (others := [cause for cause in causes if cause not in used]):
-        groups = {**groups, rest: groups.get(rest, []) + others}
-    return data.combine("cause", groups)
+    return data.combine("cause", groups, rest=rest)
 
 
 def _parse_numbers(text: str) -> list[int]:

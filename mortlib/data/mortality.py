@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Concatenate, ParamSpec
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Concatenate, ParamSpec
 import numpy as np
 import xarray as xr
 
+from mortlib.checks import require_counts
 from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.labels import GROUP_DIMS, interval_labels, listing, span, widths
@@ -192,9 +193,33 @@ class Mortality:
         )
 
     @_keeping_shocks
-    def combine(self, dim: str, groups: Mapping[str, Sequence[str]]) -> Mortality:
-        """Add labels of one dimension into named groups, leaving out those in no group."""
-        members = [self._find(dim, list(labels)) for labels in groups.values()]
+    def combine(
+        self, dim: str, groups: Mapping[str, Sequence[str]], *, rest: str | None = None
+    ) -> Mortality:
+        """Add labels of one dimension into named groups.
+
+        Those in no group are added under the label ``rest``. Without one they are left out, and
+        the source gets a note, so that nobody takes the groups for the whole.
+        """
+        if dim not in self.deaths.dims or dim not in GROUP_DIMS or not groups:
+            raise DataError(
+                f"Give at least one group, of a dimension among {listing(GROUP_DIMS)} that "
+                f"{self.source.name} has; it is by {listing(self.deaths.dims)}."
+            )
+        groups = {k: [v] if isinstance(v, str) else list(v) for k, v in groups.items()}
+        named = {label for labels in groups.values() for label in labels}
+        others = [label for label in self.deaths[dim].values.tolist() if label not in named]
+        source = self.source
+        if others and rest is not None:
+            groups = {**groups, rest: [*groups.get(rest, []), *others]}
+        elif others:
+            lost = np.nansum(self.deaths.sel({dim: others})) / max(np.nansum(self.deaths), 1e-12)
+            note = (
+                f"These groups are not every {dim}: {lost:.1%} of the deaths are left out "
+                f"({listing(others, 3)}). To keep them, give rest='other'."
+            )
+            source = replace(source, notes=(*source.notes, note))
+        members = [self._find(dim, labels) for labels in groups.values()]
         used = np.concatenate(members)
         if len(set(used)) < len(used):
             twice = self.deaths[dim].values[np.bincount(used).argmax()]
@@ -206,13 +231,22 @@ class Mortality:
         split_from = self._split_after(
             lambda part: part.combine(dim, groups) if dim in part.deaths.dims else part
         )
-        return Mortality(add(self.deaths), add(self.exposures), self.source, split_from)
+        return Mortality(add(self.deaths), add(self.exposures), source, split_from)
 
     @_keeping_shocks
-    def group_ages(self, starts: Sequence[int]) -> Mortality:
-        """Wider age groups, beginning at ``starts``; the last runs to the end of the data."""
+    def group_ages(self, starts: int | Sequence[int]) -> Mortality:
+        """Wider age groups, beginning at ``starts``; the last runs to the end of the data.
+
+        One number is a width: ``5`` starts a group at the first age and at each multiple of five.
+        """
+        if "age" not in self.deaths.dims:
+            raise DataError(f"{self.source.name} has one age. Select a range of ages to group.")
         ages = self.deaths["age"].values
-        if list(starts) != sorted(set(starts)) or not np.isin(starts, ages).all():
+        if not isinstance(starts, Iterable):
+            require_counts(**{"The groups' width": starts})
+            starts = [int(ages[0]), *range((ages[0] // starts + 1) * starts, ages[-1] + 1, starts)]
+        starts = list(starts)
+        if not starts or not np.isin(starts, ages).all() or starts != sorted(set(starts)):
             raise DataError(
                 f"Age groups must start, in rising order, at ages of the data: {listing(ages, 24)}."
             )

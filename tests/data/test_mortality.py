@@ -65,3 +65,26 @@ def test_arrays_must_fit_together(data):
         ml.Mortality(data.deaths, data.exposures.isel(year=[0, 1]))
     with pytest.raises(ml.DataError, match="negative"):
         ml.Mortality(-data.deaths, data.exposures)
+
+
+def test_groups_that_leave_causes_out_say_so_or_keep_the_rest():
+    causes = ml.load("usa-chapters", sample=True).select(years=(2000, 2001))
+    first = causes.deaths["cause"].values[0]
+    part = causes.combine("cause", {"one": [first]})
+    lost = 1 - float(part.deaths.sum() / causes.deaths.sum())
+    assert f"not every cause: {lost:.1%} of the deaths are left out" in repr(part.total("cause"))
+    whole = causes.combine("cause", {"one": first}, rest="other")
+    assert whole.source == causes.source
+    np.testing.assert_allclose(whole.deaths.sum("cause"), causes.deaths.sum("cause"))
+
+
+def test_one_number_is_the_width_of_the_age_groups():
+    usa = ml.load("usa", sample=True).select(ages=(62, 110), years=2000)
+    xr.testing.assert_identical(
+        usa.group_ages(5).deaths, usa.group_ages([62, *range(65, 111, 5)]).deaths
+    )
+    for bad in (0, 2.5, [], "five"):
+        with pytest.raises(ml.DataError, match="width|must start"):
+            usa.group_ages(bad)
+    with pytest.raises(ml.DataError, match="must start"):
+        usa.group_ages(10).group_ages(5)
