@@ -29,6 +29,7 @@ from mortlib.models.baselines import RandomWalk
 from mortlib.models.fit import Fit
 from mortlib.models.fit import fit as fit_declared
 from mortlib.models.result import Fitted
+from mortlib.models.separate import separately
 from mortlib.models.standard import MODELS
 from mortlib.models.two_stage import NAME as TWO_STAGE
 from mortlib.models.two_stage import two_stage
@@ -161,6 +162,8 @@ def fit(
         raise DataError(f"{_label(model)} takes no weights. Select the cells to fit instead.")
     options = {"smoking": smoking_for(data, smoking)} if entry.smoking else {}
     try:
+        if entry.smoking and "population" in data.deaths.dims:
+            return separately(data, partial(entry.fit, **options))
         return entry.fit(data, **options)
     except DataError as error:
         if data.set_aside is None:

@@ -22,7 +22,7 @@ from mortlib.labels import interval_label, listing, name_cell, widths
 
 # The limits lie outside what rich countries have seen in peacetime since 1950. Each is a pair:
 # an allowance, and a further one for each year that passes.
-JUMP_IN_DEATHS, JUMP_IN_A_BAND = (0.07, 0.02), (0.65, 0.04)  # log rates, beyond chance
+JUMP_IN_DEATHS, JUMP_IN_A_BAND = (0.06, 0.03), (0.65, 0.04)  # log rates, beyond chance
 RISE, FALL = (0.5, 0.02), (1.0, 0.07)  # log rates in a band of ages
 GAIN_WHEN_OLD, GAIN_WHEN_YOUNG, LOSS = (0.5, 0.23), (0.5, 0.4), (0.5, 0.033)  # years of life
 SPREAD = (5.0, 0.45)  # years of life, from the 5th percentile to the 95th

@@ -1,5 +1,7 @@
 """Stacked populations in every verb: each must get what it would get alone."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -74,6 +76,18 @@ def test_each_population_goes_on_from_its_own_last_year(parts, panel, model, jum
     for name, part in parts.items():
         alone = ml.fit(part, model).forecast(2024 - SPANS[name][1], **options).rates
         np.testing.assert_allclose(together.sel(population=name), alone[..., -5:], rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::mortlib.ForecastWarning")
+@pytest.mark.parametrize("model", ["wang-preston", "cohort-cbd"])
+def test_the_papers_models_take_each_population_in_turn(parts, panel, model, tmp_path):
+    fitter = partial(ml.fit, model=model, smoking=False)
+    ml.save(fitter(panel.select(sex=["male", "female"])), tmp_path / "fit.nc")
+    fit, options = ml.restore(tmp_path / "fit.nc"), {"uncertainty": "none", "jump_off": "observed"}
+    together = fit.forecast(2, **options).rates.sel(population="usa", sex="male")
+    alone = fitter(parts["usa"]).forecast(6, **options).rates.sel(sex="male")
+    np.testing.assert_allclose(together, alone[..., -2:], rtol=1e-4)
+    assert fit.rates.dims == panel.rates.dims and len(fit.summary()) == 6 and fit.plot().axes
 
 
 def test_each_population_keeps_its_own_uncertainty(parts, panel):
