@@ -73,7 +73,7 @@ def _outliers(level: Array, time: Array, deaths: Array) -> list[int]:
     chance = np.sqrt(1 / deaths[1:] + 1 / deaths[:-1])
     spread = np.maximum(max(1.4826 * float(np.median(np.abs(changes))), LEAST_SPREAD), chance)
     marked = {0} if -changes[0] > OUTLYING * spread[0] else set()
-    for before in np.flatnonzero(changes > OUTLYING * spread):
+    for before in np.flatnonzero(changes > OUTLYING * spread).tolist():
         for at in range(before + 1, min(before + 1 + LONGEST_SHOCK, len(level))):
             if level[at] - level[before] < 3.5 * spread[before] * np.sqrt(time[at] - time[before]):
                 break

@@ -121,8 +121,8 @@ def split_counts(
             split_counts(grouped.select(population=name), like.select(population=name), groups)
             for name in grouped.deaths["population"].values
         ]
-        deaths, exposures = zip(*each, strict=True)
-        return np.stack(deaths, int("cause" in grouped.deaths.dims)), np.stack(exposures)
+        axis = int("cause" in grouped.deaths.dims)
+        return np.stack([pair[0] for pair in each], axis), np.stack([pair[1] for pair in each])
     group_deaths, group_exposures = age_last(grouped.deaths), age_last(grouped.exposures)
     if like is None:
         exposures = _split_exposures(group_exposures, np.ones(len(groups.ages)), groups)
@@ -212,8 +212,8 @@ def shortfall(like: Mortality, grouped: Mortality, groups: AgeGroups) -> str | N
         )
         if "population" in lacking.dims and "population" in needed.coords:
             lacking = lacking.sel(population=needed["population"])
-        gaps = (lacking & needed).transpose(..., "year").values
-        gaps = gaps.reshape(-1, len(cells["year"])).any(axis=0)
+        by_year = (lacking & needed).transpose(..., "year").values
+        gaps = by_year.reshape(-1, len(cells["year"])).any(axis=0)
         if gaps.any():
             return f"has missing values in {cells['year'][gaps][0]}"
     return None

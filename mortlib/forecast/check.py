@@ -180,8 +180,8 @@ class _Review:
             size = f"from {low[at]:,.1f} to {high[at]:,.1f} in {self.years[at[2]]}"
             yield (
                 f"{what.format(ages[at[1]])}{who} has a 90% interval {size}.",
-                "The years fitted are too few or too erratic to fix a trend, as they are when deaths "
-                "are few. Fit more years or the 'ensemble', or shorten the horizon.",
+                "The years fitted are too few or too erratic to fix a trend, as they are when "
+                "deaths are few. Fit more years or the 'ensemble', or shorten the horizon.",
             )
 
     @property

@@ -134,12 +134,13 @@ def _paths(
     dims, logs = ("draw", *history.dims), answer.log_rates
     if isinstance(logs, xr.DataArray):
         logs = future.by_path(logs).transpose(*dims, missing_dims="ignore").values.__getitem__
-    if jump_off == "observed":
-        observed, departure = answer.observed, answer.departure
-        if observed is None:
-            observed, late = _last_observed(history)
-            if late.any() and departure is None:
-                departure = _fitted_then(fit, history, late)[None].repeat(future.n, 0)
+    observed, departure = answer.observed, answer.departure
+    if jump_off == "fitted":
+        observed = None
+    elif observed is None:
+        observed, late = _last_observed(history)
+        if late.any() and departure is None:
+            departure = _fitted_then(fit, history, late)[None].repeat(future.n, 0)
 
     paths = np.empty((future.n, *history.shape[:-1], future.horizon))
     total = np.zeros((*history.shape[:-1], future.horizon + 1))
@@ -153,7 +154,7 @@ def _paths(
             )
         paths[rows] = block[..., 1:]
         total += block.sum(0)
-        if jump_off == "observed":
+        if observed is not None:
             start = block[..., :1]
             if departure is not None:
                 start = np.where(np.isnan(departure[rows]), start, departure[rows])

@@ -34,7 +34,8 @@ def continue_effects(
     require_choice("constraints", constraints, get_args(Constraints))
     require_estimates(fit)
     layout, period, cohort = fit.layout, as_arima(period), as_arima(cohort)
-    assumptions, cells = {"period": str(period)}, np.zeros(0)
+    assumptions = {"period": str(period)}
+    cells: Array = np.zeros(0)
     known: Mask = np.zeros(0, bool)
     if fit.model.cohort:
         known, cells = _cohorts_to_project(fit)

@@ -57,7 +57,7 @@ class Baseline(NamedTuple):
         streams = np.random.SeedSequence(seed).spawn(2)
         rng = np.random.default_rng(streams[0])
         each = [
-            _one_series(*one, struck, n, np.random.default_rng(streams[1]), rng)
+            _one_series(one, struck, n, np.random.default_rng(streams[1]), rng)
             for one in zip(*arrays, strict=True)
         ]
         central, draws = (np.stack(part, -3) for part in zip(*each, strict=True))
@@ -100,16 +100,14 @@ class Baseline(NamedTuple):
 
 
 def _one_series(
-    deaths: Array,
-    exposures: Array,
-    rates: Array,
-    cohort: Array,
+    cells: Sequence[Array],
     struck: np.ndarray,
     n: int,
     shared: np.random.Generator,
     own: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Expected deaths (age, shock year), and draws of deaths (draw, age, shock year)."""
+    deaths, exposures, rates, cohort = cells
     central = np.full((len(deaths), len(struck)), np.nan)
     draws = np.full((n, *central.shape), np.nan)
     known = np.isfinite(deaths) & (rates > 0) & (exposures > 0)

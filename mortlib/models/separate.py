@@ -85,7 +85,7 @@ def separately(data: Mortality, fit: Callable[[Mortality], Fitted]) -> Separate:
         own = data.select(population=name)
         years = own.deaths.dropna("year", how="all")["year"].values
         try:
-            fits.append(fit(own.select(years=years[[0, -1]]) if len(years) else own))
+            fits.append(fit(own.select(years=(years[0], years[-1])) if len(years) else own))
         except DataError as error:
             raise DataError(f"For {name}: {error}") from error
     return Separate(data, fits)

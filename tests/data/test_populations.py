@@ -1,5 +1,6 @@
 """Stacked populations in every verb: each must get what it would get alone."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -78,9 +79,9 @@ def test_each_population_goes_on_from_its_own_last_year(parts, panel, model, jum
         np.testing.assert_allclose(together.sel(population=name), alone[..., -5:], rtol=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore::mortlib.ForecastWarning")
 @pytest.mark.parametrize("model", ["wang-preston", "cohort-cbd"])
 def test_the_papers_models_take_each_population_in_turn(parts, panel, model, tmp_path):
+    warnings.simplefilter("ignore", ml.ForecastWarning)  # Twenty ages are few for these models.
     fitter = partial(ml.fit, model=model, smoking=False)
     ml.save(fitter(panel.select(sex=["male", "female"])), tmp_path / "fit.nc")
     fit, options = ml.restore(tmp_path / "fit.nc"), {"uncertainty": "none", "jump_off": "observed"}
