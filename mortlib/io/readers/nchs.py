@@ -1,7 +1,7 @@
 """NCHS's multiple-cause-of-death files: one line a death, counted as they stream past."""
 
 import codecs
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -29,7 +29,7 @@ from mortlib.io.readers.wonder import TERMS
 from mortlib.labels import listing
 
 MAKER = "the National Center for Health Statistics"
-_SHAPE = (51, 2, UNKNOWN_EDUCATION + 1, UNKNOWN_AGE + 1)  # cause, sex, education, age
+_SHAPE = (2, UNKNOWN_EDUCATION + 1, UNKNOWN_AGE + 1)  # of one cause: sex, education, age
 _FOREIGN = 4
 _LONGEST_RECORD = 4096
 
@@ -59,7 +59,12 @@ def record_files(path: Path) -> list[RecordFile]:
     return found
 
 
-def read(name: str, sources: Sequence[RecordFile], by_education: bool) -> Reading:
+def read(
+    name: str,
+    sources: Sequence[RecordFile],
+    by_education: bool,
+    separate: Mapping[str, str] | None = None,
+) -> Reading:
     """Residents' deaths by the 51 causes, sex, single age, year and perhaps education."""
     for source in sources:
         if not source.layout.first_year <= source.year <= source.layout.last_year:
@@ -68,7 +73,8 @@ def read(name: str, sources: Sequence[RecordFile], by_education: bool) -> Readin
                 f"{source.name} holds NCHS death records for {source.year}, whose layout is not "
                 f"confirmed. The years {min(years)}-{max(years)} can be read."
             )
-    counts, foreign = _count_all(sources)
+    causes = icd.Causes(separate)
+    counts, by_code, foreign = _count_all(sources, causes)
     years = sorted(counts)
     if not years:
         raise DataError(f"{name} holds only foreign residents.")
@@ -76,14 +82,20 @@ def read(name: str, sources: Sequence[RecordFile], by_education: bool) -> Readin
     reading = Reading(Source(name, MAKER, TERMS, shareable=False))
     if foreign:
         reading.notes.append(f"{foreign:,} deaths of foreign residents are left out.")
-    reading.notes.append("ICD codes are grouped into 51 causes by a model-labelled table.")
+    reading.notes += causes.notes(by_code)
+    for revision in {10 if year >= FIRST_ICD10_YEAR else 9 for year in years}:
+        if lacking := [c for c, v in causes.separate.items() if not icd.covered(v, revision).any()]:
+            reading.warnings.append(
+                f"No ICD-{revision} codes are given for {listing(lacking)}, so nothing is "
+                f"separated {'before' if revision == 9 else 'from'} {FIRST_ICD10_YEAR}."
+            )
     if years[0] < FIRST_ICD10_YEAR <= years[-1]:
         reading.notes.append("Causes are not bridged across the change to ICD-10 in 1999.")
     if ageless := deaths[..., UNKNOWN_AGE, :].sum():
         reading.warnings.append(f"{ageless:,.0f} deaths of unknown age are left out.")
     deaths = deaths[..., :UNKNOWN_AGE, :]
     labels = {
-        "cause": icd.cause_names(),
+        "cause": causes.names,
         "sex": ["female", "male"],
         "education": ["low", "high"],
         "age": [*map(str, range(OPEN_AGE)), f"{OPEN_AGE}+"],
@@ -100,7 +112,12 @@ def read(name: str, sources: Sequence[RecordFile], by_education: bool) -> Readin
     return reading
 
 
-def _count_all(sources: Sequence[RecordFile]) -> tuple[dict[int, np.ndarray], int]:
+def _count_all(
+    sources: Sequence[RecordFile], causes: icd.Causes
+) -> tuple[dict[int, np.ndarray], np.ndarray, int]:
+    """Residents' deaths by year and cell, the same by ICD-10 code, and foreigners' deaths."""
+    shape = (len(causes.names), *_SHAPE)
+    by_code = np.zeros(len(causes.lookup[10]))
     counts: dict[int, np.ndarray] = {}
     found_in: dict[int, RecordFile] = {}
     foreign = 0
@@ -109,8 +126,12 @@ def _count_all(sources: Sequence[RecordFile]) -> tuple[dict[int, np.ndarray], in
             fields = _fields(source, records, rows)
             resident = fields["residence"] != _FOREIGN
             foreign += int((~resident).sum())
-            by_dim = [fields[dim] for dim in ("cause", "sex", "education", "age")]
-            cells = np.ravel_multi_index(by_dim, _SHAPE)
+            code, newer = fields["cause"], fields["year"] >= FIRST_ICD10_YEAR
+            by_code += np.bincount(code[resident & newer], minlength=len(by_code))
+            cause = causes.lookup[10][code]
+            cause[~newer] = causes.lookup[9][code[~newer]]
+            by_dim = [cause, *(fields[dim] for dim in ("sex", "education", "age"))]
+            cells = np.ravel_multi_index(by_dim, shape)
             for year in np.unique(fields["year"][resident]).tolist():
                 if found_in.setdefault(year, source) is not source:
                     raise DataError(
@@ -118,10 +139,10 @@ def _count_all(sources: Sequence[RecordFile]) -> tuple[dict[int, np.ndarray], in
                         "Keep one file a year, without the territories' files."
                     )
                 tally = np.bincount(
-                    cells[resident & (fields["year"] == year)], minlength=np.prod(_SHAPE)
+                    cells[resident & (fields["year"] == year)], minlength=np.prod(shape)
                 )
-                counts[year] = counts.get(year, 0) + tally.reshape(_SHAPE)
-    return counts, foreign
+                counts[year] = counts.get(year, 0) + tally.reshape(shape)
+    return counts, by_code, foreign
 
 
 def _records(source: RecordFile) -> Iterator[tuple[Records, np.ndarray]]:
@@ -164,8 +185,8 @@ def _fields(source: RecordFile, records: Records, rows: np.ndarray) -> dict[str,
     layout, year = source.layout, records.year()
     codes = records.characters(layout.cause)
     cause, newer = np.empty(len(rows), int), year >= FIRST_ICD10_YEAR
-    cause[newer] = icd.cause_positions(codes[newer], 10)
-    cause[~newer] = icd.cause_positions(codes[~newer], 9)
+    cause[newer] = icd.indices(codes[newer], 10)
+    cause[~newer] = icd.indices(codes[~newer], 9)
     fields = {
         "year": year,
         "residence": records.residence(),

@@ -137,3 +137,15 @@ def test_simulated_records_read_back_in_every_layout(tmp_path):
     deaths = shape.copy(data=np.random.default_rng(1).poisson(2, shape.shape))
     write_records(deaths, tmp_path)
     np.testing.assert_array_equal(read_quietly(tmp_path)[0].deaths.reindex_like(deaths), deaths)
+
+
+def test_suicide_follows_nchs_and_a_note_places_covid_and_dementia(population, record):
+    codes = ["U071"] * 5 + ["Y870", "U030", "X74", "Y871", "F03", "F019"]
+    lines = "\n".join(record(2021, cause=code) for code in codes)
+    with pytest.warns(ml.DataWarning, match="no exposures"):
+        data = ml.read(population.write("2021.dat", lines))
+    deaths = data.deaths.sum(set(data.deaths.dims) - {"cause"}).to_series()
+    assert deaths[deaths > 0].to_dict() == {"dementia": 2, "suicide": 3, "other causes": 6}
+    notes = " ".join(data.source.notes)
+    assert "5 deaths from COVID-19 are in 'other causes'" in notes
+    assert "1 deaths from unspecified dementia (F03)" in notes
