@@ -1,22 +1,22 @@
 """The WHO Mortality Database: one row a country, year, cause and sex, in several age formats."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from mortlib.data import icd
 from mortlib.data.source import Source
 from mortlib.errors import DataError
+from mortlib.io.readers import who_causes
 from mortlib.io.readers.cells import Table
-from mortlib.io.readers.records import Reading, stack
-from mortlib.labels import listing
+from mortlib.io.readers.records import Reading
+from mortlib.labels import interval_label, listing
 
 MAKER = "the WHO Mortality Database"
 TERMS = "credit WHO; not for commercial use"
 _SEXES = {"1": "male", "2": "female", "9": "unknown"}
-_ALL_CAUSES = "AAA"
-# In the detailed lists, most of these codes are diseases.
-_ALL_CAUSES_IN_SHORT_LISTS = ["1000", "A000", "B000", "B00", "C001", "CH00"]
-_DETAILED_ICD10 = {"103", "104", "10M"}
+_WHOLE_COUNTRY = "the whole country"
 _TOTAL_COLUMN, _UNKNOWN_AGE_COLUMN, _NO_AGES = 1, 26, "09"
 # By format: whether ages 1 to 4 are single, the width of later groups, and the open age.
 _AGE_FORMATS = {
@@ -61,40 +61,56 @@ class CountryAbsent(DataError):
     """One file lacks the country, which another of the database's parts may hold."""
 
 
-def read(table: Table) -> Reading:
-    """Populations, or deaths: by the 51 causes where the list is detailed ICD-10."""
+def read(
+    table: Table, cause: str | None = None, separate: Mapping[str, str] | None = None
+) -> Reading:
+    """Populations, or deaths: from one ``cause``, or by the 51 where the list is detailed."""
     reading = Reading(Source(table.name, MAKER, TERMS, shareable=False))
     prefix, quantity = ("pop", "exposures") if "pop1" in table.columns else ("deaths", "deaths")
-    table = _with_ages(_one_area(table, reading), reading)
-    table, causes = _causes(table, reading) if "cause" in table.columns else (table, None)
-    formats = table.codes("frmat").str.zfill(2)
-    parts = []
-    for code in formats.unique():
-        part = table.keep(formats == code)
-        keys = {"year": part.text("year"), "sex": part.codes("sex").replace(_SEXES)}
-        if causes is not None:
-            keys["cause"] = part.codes("cause")
-        rows = stack(part, keys, "age", _age_columns(part, prefix, code))
-        _check_totals(part, rows, prefix, reading)
-        parts.append(rows[(rows["age"] != "unknown") | rows["value"].notna()])
-    rows = pd.concat(parts)
-    reading.add(quantity, rows if causes is None else _grouped(table, rows, causes), absent=0)
+    table, area = _one_area(table, reading)
+    labels = who_causes.Labels(_with_ages(table, reading))
+    if quantity == "deaths":
+        labels = who_causes.label(labels.table, reading, cause, icd.Causes(separate))
+    reading.add(quantity, _summed(labels, _by_age(labels.table, prefix, reading)), absent=0)
+    reading.arrays[quantity].attrs["area"] = area
     return reading
 
 
-def _one_area(table: Table, reading: Reading) -> Table:
+def check_areas(deaths: Reading, exposures: Reading | None) -> None:
+    """Refuse one area's deaths over another's population; only WHO's files name their area."""
+    ours, theirs = (
+        next((array.attrs.pop("area", None) for array in reading.arrays.values()), None)
+        for reading in (deaths, exposures or Reading(deaths.source))
+    )
+    if exposures and ours and theirs and ours != theirs:
+        raise DataError(
+            f"{deaths.source.name} holds the deaths of {ours}, but {exposures.source.name} the "
+            f"population of {theirs}. If both files have one area, choose it with 'subdiv' or "
+            "'admin1' in where; otherwise give that area's population in a table of your own."
+        )
+
+
+def _one_area(table: Table, reading: Reading) -> tuple[Table, str]:
+    """The national rows, or else those of the only area, with its name."""
     columns = [table.columns[name] for name in ("admin1", "subdiv") if name in table.columns]
-    areas = table.frame[columns]
-    if len(areas.drop_duplicates()) <= 1:
-        return table
+    areas = table.frame[columns].astype(str)
     national = (areas == "").all(axis=1)
     if not national.any():
-        raise DataError(
-            f"{table.name} has several areas and no national rows. Choose one with "
-            "where={'admin1': ...} or where={'subdiv': ...}."
-        )
-    reading.notes.append(f"{(~national).sum():,} rows for parts of the country are left out.")
-    return table.keep(national)
+        if len(areas.drop_duplicates()) > 1:
+            raise DataError(
+                f"{table.name} has several areas and no national rows. Choose one with "
+                "where={'admin1': ...} or where={'subdiv': ...}."
+            )
+        codes = ", ".join(f"{column} {code}" for column, code in areas.iloc[0].items() if code)
+        area = f"part of the country ({codes})"
+        reading.warnings.append(f"The rows cover only {area}.")
+        return table, area
+    if not national.all():
+        reading.notes.append(f"{(~national).sum():,} rows for parts of the country are left out.")
+    year = table.text("year")
+    if lost := sorted(set(year) - set(year[national])):
+        reading.warnings.append(f"{listing(lost)} cover only part of the country: left out.")
+    return table.keep(national), _WHOLE_COUNTRY
 
 
 def _with_ages(table: Table, reading: Reading) -> Table:
@@ -107,61 +123,62 @@ def _with_ages(table: Table, reading: Reading) -> Table:
     return table.keep(~ageless)
 
 
-def _causes(table: Table, reading: Reading) -> tuple[Table, dict[str, str] | None]:
-    """The rows to use, and the cause of each code; the shorter lists hold subtotals."""
-    codes = table.codes("cause")
-    list_of_row = table.codes("list")
-    short = ~list_of_row.isin(_DETAILED_ICD10)
-    totals = (codes == _ALL_CAUSES) | (short & codes.isin(_ALL_CAUSES_IN_SHORT_LISTS))
-    if codes.nunique() == 1 or totals.all():
-        return table, None
-    lists = set(list_of_row)
-    if lists <= _DETAILED_ICD10:
-        detailed = codes[~totals].unique()
-        padded = "".join(code.ljust(4)[:4] for code in detailed).encode("ascii", "replace")
-        positions = icd.cause_positions(np.frombuffer(padded, np.uint8).reshape(-1, 4), 10)
-        if len(bad := detailed[positions == icd.UNMAPPED]):
-            row = codes.index[codes == bad[0]][0]
-            raise DataError(f"{table.name}, row {row}: '{bad[0]}' is not an ICD-10 code.")
-        reading.notes.append("ICD-10 codes are grouped into 51 causes by a model-labelled table.")
-        causes = dict(zip(detailed, np.array(icd.cause_names())[positions].tolist(), strict=True))
-        return table, causes | {_ALL_CAUSES: "total"}
-    advice = "Choose one with where={'cause': code}, or detailed ICD-10 with where={'list': 104}."
-    if not totals.any():
-        raise DataError(f"{table.name}: the causes of list {listing(lists)} overlap. {advice}")
-    reading.warnings.append(
-        f"Only all causes together are read: the causes of list {listing(sorted(lists))} overlap "
-        f"or change. {advice}"
-    )
-    return table.keep(totals), None
+def _by_age(table: Table, prefix: str, reading: Reading) -> pd.DataFrame:
+    """Each row's counts in the finest age groups that every format gives, and of unknown age."""
+    formats = table.codes("frmat").str.zfill(2).to_numpy()
+    columns = {code: _age_columns(table.keep(formats == code), prefix, code) for code in {*formats}}
+    # Rows of unknown sex are only counted, so their format need not coarsen the rest.
+    sexed = {*formats[(table.codes("sex") != "9").to_numpy()]} or {*formats}
+    starts = sorted(set.intersection(*(set(columns[code]) for code in sexed)))
+    if len(sexed) > 1:
+        reading.notes.append(f"The age formats {listing(sorted(sexed))} share the coarser groups.")
+    counts = np.zeros((len(formats), len(starts) + 1))
+    for code, headers in columns.items():
+        part = table.keep(formats == code)
+        for start, header in headers.items():
+            group = np.searchsorted(starts, start, "right") - 1
+            counts[formats == code, group] += _counts(part, header)
+    counts[:, -1] = np.nan_to_num(_counts(table, table.columns[f"{prefix}{_UNKNOWN_AGE_COLUMN}"]))
+    _check_totals(table, counts.sum(axis=1), prefix, reading)
+    ages = map(interval_label, starts, np.diff([*starts, np.inf]))
+    return pd.DataFrame(counts, columns=[*ages, "unknown"])
 
 
-def _age_columns(table: Table, prefix: str, code: str) -> dict[str, str]:
+def _counts(table: Table, header: str) -> np.ndarray:
+    """A column, checked here because a sum would hide a negative count."""
+    counts = table.numbers(header)
+    if len(bad := table.frame.index[(counts < 0) | np.isinf(counts)]):
+        raise DataError(
+            f"{table.name}, row {bad[0]}: {header} cannot be negative or infinite. Correct it."
+        )
+    return counts
+
+
+def _age_columns(table: Table, prefix: str, code: str) -> dict[int, str]:
+    """The headers that an age format fills, by the age at which each group starts."""
     if code not in _AGE_FORMATS:
         raise DataError(
             f"{table.name}, row {table.frame.index[0]}: '{code}' is not one of WHO's age formats."
         )
     single, width, open_age = _AGE_FORMATS[code]
-    labels = {2 + age: str(age) for age in range(5)} if single else {2: "0", 3: "1-4"}
-    labels |= {6 + age // 5: f"{age}-{age + width - 1}" for age in range(5, open_age, width)}
-    labels |= {6 + open_age // 5: f"{open_age}+", _UNKNOWN_AGE_COLUMN: "unknown"}
-    if lacking := [f"{prefix}{n}" for n in labels if f"{prefix}{n}" not in table.columns]:
+    starts = {2 + age: age for age in range(5 if single else 2)}
+    starts |= {6 + age // 5: age for age in range(5, open_age + 1, width)}
+    needed = [f"{prefix}{number}" for number in (*starts, _UNKNOWN_AGE_COLUMN)]
+    if lacking := [name for name in needed if name not in table.columns]:
         raise DataError(f"{table.name} lacks the columns {listing(lacking)}. Get the file again.")
-    for number in set(range(2, _UNKNOWN_AGE_COLUMN)) - set(labels):
+    for number in set(range(2, _UNKNOWN_AGE_COLUMN)) - set(starts):
         header = table.columns.get(f"{prefix}{number}")
         if header and len(stray := table.frame.index[table.numbers(header) > 0]):
             raise DataError(
                 f"{table.name}, row {stray[0]}: age format {code} has no column {header}, but the "
                 "row fills it. Correct the format."
             )
-    return {table.columns[f"{prefix}{number}"]: label for number, label in labels.items()}
+    return {age: table.columns[f"{prefix}{number}"] for number, age in starts.items()}
 
 
-def _check_totals(table: Table, rows: pd.DataFrame, prefix: str, reading: Reading) -> None:
+def _check_totals(table: Table, found: np.ndarray, prefix: str, reading: Reading) -> None:
     """Small populations are rounded, so a row's ages need not make its total exactly."""
-    sums = rows["value"].to_numpy().reshape(-1, len(table.frame))
     stated = table.numbers(table.columns[f"{prefix}{_TOTAL_COLUMN}"])
-    found = sums[:-1].sum(axis=0) + np.nan_to_num(sums[-1])
     if len(bad := np.flatnonzero(abs(found - stated) > 0.01 * stated + 1)):
         reading.warnings.append(
             f"In {len(bad):,} rows the ages miss the total by over 1%. Those of row "
@@ -170,16 +187,41 @@ def _check_totals(table: Table, rows: pd.DataFrame, prefix: str, reading: Readin
         )
 
 
-def _grouped(table: Table, rows: pd.DataFrame, causes: dict[str, str]) -> pd.DataFrame:
-    keys = ["cause", "sex", "age", "year"]
-    if (twice := rows.duplicated(keys)).any():
-        raise DataError(
-            f"{table.name}, row {rows.index[twice][0]} is a duplicate of an earlier row. Remove "
-            "one, or choose one list with where={'list': 104}."
+def _summed(labels: who_causes.Labels, counts: pd.DataFrame) -> pd.DataFrame:
+    """One row for each cause, sex, age and year, numbered by the first row that adds to it."""
+    table = labels.table
+    sex = table.codes("sex").astype(str).replace(_SEXES)
+    keys = pd.DataFrame({"sex": sex.to_numpy(), "year": table.text("year").to_numpy()})
+    _refuse_duplicates(table, keys)
+    if labels.cause is not None:
+        keys["cause"] = pd.Categorical(labels.cause, labels.order)
+    weight = np.broadcast_to(labels.weight, len(keys))
+    counts = counts.mul(weight, axis=0)
+    counts[weight == 0] = 0
+    groups = [keys[key] for key in keys]
+    sums = counts.groupby(groups, observed=True).sum()
+    sums = sums.mask(counts.isna().groupby(groups, observed=True).any())
+    sums["row"] = pd.Series(table.frame.index).groupby(groups, observed=True).first()
+    sums = sums.reset_index()
+    if labels.cause is not None:
+        causes, years = labels.unknown
+        cells = sums.loc[sums["year"].isin(years), ["sex", "year", "row"]]
+        gaps = cells.drop_duplicates(["sex", "year"]).merge(
+            pd.Series([c for c in causes if c in labels.cause], name="cause", dtype=object), "cross"
         )
-    order = [*icd.cause_names(), "total"]
-    named = rows.assign(cause=pd.Categorical(rows["cause"].astype(str).map(causes), order))
-    groups = named.reset_index(names="row").groupby(keys, observed=True)
-    summed = groups.agg(row=("row", "first"), value=("value", "sum"))
-    summed.loc[groups["value"].count() < groups.size(), "value"] = np.nan
-    return summed.reset_index().set_index("row")
+        sums = pd.concat([sums, gaps]).drop_duplicates(list(keys))
+        sums = sums.sort_values("cause", key=lambda c: c.astype(object).map(labels.order.index))
+    return sums.melt([*keys, "row"], var_name="age").set_index("row")
+
+
+def _refuse_duplicates(table: Table, keys: pd.DataFrame) -> None:
+    twice = keys.duplicated()
+    if "cause" in table.columns:
+        same_code = keys.assign(code=table.codes("cause").to_numpy()).duplicated()
+        same_list = keys.assign(code=table.codes("list").to_numpy()).duplicated()
+        twice = same_code | (twice & ~same_list)
+    if twice.any():
+        raise DataError(
+            f"{table.name}, row {table.frame.index[twice][0]} is a duplicate of an earlier row. "
+            "Remove one, or choose one list with where={'list': 104}."
+        )

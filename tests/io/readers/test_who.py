@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import mortlib as ml
+from mortlib.io.downloads import fetch
 from mortlib.io.readers.detect import read_quietly
 
 HEADER = "Country,Admin1,SubDiv,Year,List,Cause,Sex,Frmat,IM_Frmat," + ",".join(
@@ -114,3 +115,69 @@ def test_a_folder_of_zipped_parts_is_one_table(population):
         with zipfile.ZipFile(folder / f"part{number}.zip", "w") as archive:
             archive.writestr(f"Morticd10_part{number}", part.to_csv(index=False))
     assert population.matches(ml.read(folder, population.who()[1], where={"country": 9999}))
+
+
+def year_of(year, counts, **keys):
+    """A year's rows for some codes, and their total. Each count gives twice as many infants."""
+    counts = {"AAA": sum(counts.values()), **counts}
+    return [row(year=year, cause=code, count=n, **keys) for code, n in counts.items()]
+
+
+def infants(data, **labels):
+    return (data.deaths.sel(sex="male", age=0, **labels) / 2).values.tolist()
+
+
+@pytest.mark.parametrize(
+    "lumped", [{"Y349": 100}, {"Y34": 100}, {"Y349": 98, "X700": 2}], ids=["4", "3", "strays"]
+)
+def test_y34_for_all_external_causes_leaves_their_parts_missing(read, lumped):
+    detailed = year_of(2000, {"I219": 1000, "X700": 30, "V892": 60, "Y349": 10})
+    data, warnings = read(*detailed, *year_of(2001, {"I219": 1000, **lumped}))
+    np.testing.assert_equal(infants(data, cause="suicide"), [30, np.nan])
+    np.testing.assert_equal(infants(data, cause="road and other accidents"), [60, np.nan])
+    assert infants(data, cause="other causes") == [10, 100]
+    assert "In 2001, Y34 stands for all external causes" in warnings[0]
+
+
+def test_rows_of_one_year_in_two_formats_lose_no_deaths(read):
+    rows = row("00", cause="I219"), row("01", cause="I250"), row("00", cause="C349")
+    assert read(*rows)[0].deaths.sum() == 2 * sum(FORMATS["00"]) + sum(FORMATS["01"])
+
+
+def test_a_year_in_two_lists_is_not_added_up(read):
+    with pytest.raises(ml.DataError, match="row 3 is a duplicate"):
+        read(row(cause="I219"), row(cause="I21", codes="103"))
+
+
+def test_a_negative_count_is_not_hidden_by_a_sum(read):
+    with pytest.raises(ml.DataError, match="row 3: Deaths2 cannot be negative"):
+        read(row(cause="I219", count=5), row(cause="I250", count=-1))
+
+
+def test_rows_for_part_of_a_country_are_reported(read):
+    assert "only part of the country (Admin1 901)" in read(row(area="901"))[1][0]
+    assert "2001 cover only part" in read(row(), row(year=2001, area="901"))[1][0]
+
+
+def test_a_file_of_one_code_in_two_revisions_is_refused(read):
+    with pytest.raises(ml.DataError, match="different diseases in the lists 07A, 08A"):
+        read(row(cause="A050", codes="07A"), row(year=2001, cause="A050", codes="08A"))
+
+
+@pytest.mark.real_data
+def test_every_country_reads_to_its_own_total_rows(tmp_path):
+    table = pd.read_csv(fetch("who/morticd10_part6.zip"), dtype={"Frmat": str, "Cause": str})
+    refused = set()
+    for country, rows in table.groupby("Country"):
+        rows.to_csv(tmp_path / "deaths", index=False)
+        if (rows["Frmat"] == "09").all():
+            with pytest.raises(ml.DataError, match="gives no ages"):
+                read_quietly(tmp_path / "deaths")
+            refused.add(country)
+            continue
+        deaths = read_quietly(tmp_path / "deaths")[0].deaths
+        totals = rows[rows["Cause"].isin(["AAA", "1000"]) & (rows["Sex"] < 9)]
+        stated = (totals["Deaths1"] - totals["Deaths26"].fillna(0)).groupby(totals["Year"]).sum()
+        found = deaths.sum(set(deaths.dims) - {"year"}).sel(year=stated.index.values)
+        assert found.values.tolist() == stated.tolist(), country
+    assert (table["Country"].nunique(), len(refused)) == (83, 6)
