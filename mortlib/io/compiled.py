@@ -99,10 +99,12 @@ def single_age_chapters(rates: Path, exposures: Path, deaths: Path) -> Mortality
 
 
 def _r_frame(path: Path) -> pd.DataFrame:
-    """An R data frame. Parsing takes seconds, so a copy is kept in the cache as CSV."""
-    copy = cache_folder() / "converted" / f"{sha256(path.read_bytes()).hexdigest()}.csv"
-    if copy.is_file():
-        return pd.read_csv(copy)
+    """An R data frame. Parsing takes seconds, so the cache keeps a CSV copy and its hash."""
+    copy = cache_folder() / "converted" / f"{_hash(path)}.csv"
+    seal = copy.with_suffix(".sha256")
+    with suppress(OSError):
+        if seal.read_bytes() == _hash(copy).encode():
+            return pd.read_csv(copy)
     import rdata
 
     with warnings.catch_warnings():
@@ -116,7 +118,12 @@ def _r_frame(path: Path) -> pd.DataFrame:
     with suppress(OSError):  # a cache that cannot be written only costs time
         copy.parent.mkdir(parents=True, exist_ok=True)
         write_table(frame, copy)
+        seal.write_text(_hash(copy))
     return frame
+
+
+def _hash(path: Path) -> str:
+    return sha256(path.read_bytes()).hexdigest()
 
 
 def _array(series: pd.Series) -> xr.DataArray:
