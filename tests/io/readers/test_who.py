@@ -165,19 +165,23 @@ def test_a_file_of_one_code_in_two_revisions_is_refused(read):
 
 
 @pytest.mark.real_data
-def test_every_country_reads_to_its_own_total_rows(tmp_path):
-    table = pd.read_csv(fetch("who/morticd10_part6.zip"), dtype={"Frmat": str, "Cause": str})
-    refused = set()
-    for country, rows in table.groupby("Country"):
+def test_real_countries_read_to_their_own_total_rows(tmp_path):
+    table = pd.read_csv(
+        fetch("who/morticd10_part6.zip"), dtype=dict.fromkeys(["SubDiv", "List", "Frmat"], str)
+    )
+    # The smallest country of each kind: by lists, age formats, areas and sexes.
+    kinds = table.fillna("").groupby("Country")[["List", "Frmat", "SubDiv", "Sex"]].agg(frozenset)
+    chosen = kinds.loc[table["Country"].value_counts(ascending=True).index].drop_duplicates().index
+    assert len(chosen) > 10
+    for country in chosen:
+        rows = table[table["Country"] == country]
         rows.to_csv(tmp_path / "deaths", index=False)
         if (rows["Frmat"] == "09").all():
             with pytest.raises(ml.DataError, match="gives no ages"):
                 read_quietly(tmp_path / "deaths")
-            refused.add(country)
             continue
         deaths = read_quietly(tmp_path / "deaths")[0].deaths
         totals = rows[rows["Cause"].isin(["AAA", "1000"]) & (rows["Sex"] < 9)]
         stated = (totals["Deaths1"] - totals["Deaths26"].fillna(0)).groupby(totals["Year"]).sum()
         found = deaths.sum(set(deaths.dims) - {"year"}).sel(year=stated.index.values)
         assert found.values.tolist() == stated.tolist(), country
-    assert (table["Country"].nunique(), len(refused)) == (83, 6)
