@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
@@ -11,15 +11,10 @@ import pandas as pd
 from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
 from mortlib.errors import DataError
-from mortlib.io import compiled
+from mortlib.io import compiled, recent
 from mortlib.io.downloads import fetch
-from mortlib.io.readers import hcd, hmd, nchs, wonder
-from mortlib.io.readers.detect import read_quietly
+from mortlib.io.readers import hcd, hmd, nchs, who, wonder
 from mortlib.io.sample.simulate import simulate
-
-
-def _read(*paths: Path) -> Mortality:
-    return read_quietly(*paths)[0]
 
 
 @dataclass(frozen=True)
@@ -29,7 +24,7 @@ class Dataset:
     source: Source
     contents: str
     files: tuple[str, ...] = ()
-    build: Callable[..., Mortality] = _read
+    build: Callable[..., Mortality] = compiled.read_once
 
 
 def _country(title: str, code: str, years: str) -> Dataset:
@@ -98,10 +93,44 @@ DATASETS = {
         ("single-age/US_data_CoD.rda", "hmd/USA_Exposures_1x1.txt", "hmd/USA_Deaths_1x1.txt"),
         compiled.single_age_chapters,
     ),
+    "usa-covid": Dataset(
+        Source(
+            "United States with COVID-19, by single age",
+            f"{nchs.MAKER}, as compiled by Aburto, Tilstra, Floridi and Dowd (2022), with "
+            f"exposures from {hmd.MAKER}",
+            wonder.TERMS,
+            shareable=False,
+        ),
+        "8 causes, COVID-19 among them, single ages 0-99, 2010-2020",
+        ("covid/le_mort.dta", "hmd/USA_Exposures_1x1.txt", "hmd/USA_Deaths_1x1.txt"),
+        recent.eight_causes,
+    ),
     "simulated-education-causes": Dataset(
         Source("United States by cause and education", simulated=True),
         "simulated: 51 causes by education, single ages 40-84, 1989-2017",
     ),
+}
+
+
+def _recent(country: str, code: int, years: str) -> Dataset:
+    deaths, exposures = DATASETS[country].files
+    return Dataset(
+        Source(
+            f"{DATASETS[country].source.name} by cause in {years}",
+            f"{who.MAKER}, with exposures from {hmd.MAKER}",
+            f"{who.TERMS}; do not redistribute it",
+            shareable=False,
+        ),
+        f"103 causes, COVID-19 and ill-defined deaths, five-year ages, {years}",
+        ("who/morticd10_part6.zip", exposures, deaths),
+        partial(recent.who_causes, code),
+    )
+
+
+DATASETS |= {
+    f"{country}{recent.SUFFIX}": _recent(country, *entry)
+    for country, entry in recent.WHO_COUNTRIES.items()
+    if country in DATASETS
 }
 
 

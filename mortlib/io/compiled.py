@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import suppress
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 
@@ -35,6 +36,12 @@ _CANCER_SITES = {
     "n_lymphoid": "lymphatic and blood cancer",
 }
 _REST = "other causes"
+
+
+@cache
+def read_once(*paths: Path) -> Mortality:
+    """Pinned files of deaths and exposures, which several data sets may share."""
+    return read_quietly(*paths)[0]
 
 
 def by_education(path: Path) -> Mortality:
@@ -93,7 +100,7 @@ def single_age_chapters(rates: Path, exposures: Path, deaths: Path) -> Mortality
     ]
     array = _array(table["mxc"].groupby(keys).sum()).sel(cause=list(keys[0].unique()))
     years = (int(array["year"][0]), int(array["year"][-1]))
-    exposed = read_quietly(deaths, exposures)[0].select(ages=(0, 99), years=years).exposures
+    exposed = read_once(deaths, exposures).select(ages=(0, 99), years=years).exposures
     note = "Deaths are rates times exposures; the makers set cells under 10 deaths to zero."
     return Mortality(array * exposed, exposed, _noted(note))
 

@@ -1,7 +1,7 @@
 """``python -m mortlib.io.refit_sample`` refits the sample's parameters to the real data."""
 
 from mortlib.io.catalogue import DATASETS, load
-from mortlib.io.sample.parameters import write_parameters
+from mortlib.io.sample.simulate import refit
 from mortlib.io.smoking import write_sample_parameters
 
 
@@ -10,7 +10,7 @@ def main() -> None:
     for name, dataset in DATASETS.items():
         if dataset.files:
             print(f"Fitting {name}")
-            write_parameters(name, load(name, sample=False))
+            refit(name, load(name, sample=False))
     write_sample_parameters()
 
 

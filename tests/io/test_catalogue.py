@@ -34,7 +34,8 @@ def test_the_sample_has_the_real_shape_but_not_the_real_counts(name):
 @pytest.mark.real_data
 @pytest.mark.parametrize("name", [name for name in REAL if name.startswith("usa-")])
 def test_causes_add_up_to_the_national_deaths(name):
-    window = {"ages": (30, 69), "years": (2001, 2015)}
+    years = {"usa-covid": (2010, 2020), "usa-recent-causes": (2021, 2022)}.get(name, (2001, 2015))
+    window = {"ages": (30, 69), "years": years}
     national = float(ml.load("usa").select(**window).deaths.sum())
     tolerance = 0.08 if name == "usa-education" else 0.002  # its makers leave some deaths out
     assert ml.load(name).select(**window).deaths.sum() == pytest.approx(national, rel=tolerance)
