@@ -130,7 +130,6 @@ def _recent(country: str, code: int, years: str) -> Dataset:
 DATASETS |= {
     f"{country}{recent.SUFFIX}": _recent(country, *entry)
     for country, entry in recent.WHO_COUNTRIES.items()
-    if country in DATASETS
 }
 
 

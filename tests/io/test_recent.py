@@ -4,7 +4,6 @@ import pytest
 
 import mortlib as ml
 from mortlib.io import recent
-from mortlib.io.catalogue import DATASETS
 from mortlib.io.downloads import fetch
 from mortlib.io.readers.detect import read_quietly
 
@@ -55,7 +54,7 @@ def test_the_catalogue_agrees_with_the_reader_of_whos_files():
 
 
 @pytest.mark.real_data
-@pytest.mark.parametrize("country", [c for c in recent.WHO_COUNTRIES if c in DATASETS])
+@pytest.mark.parametrize("country", recent.WHO_COUNTRIES)
 def test_whos_deaths_are_those_of_hmds_population(country):
     causes = ml.load(f"{country}-recent-causes", sample=False)
     years = causes.deaths["year"].values
