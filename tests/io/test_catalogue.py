@@ -28,7 +28,8 @@ def test_the_sample_has_the_real_shape_but_not_the_real_counts(name):
     assert real.source.kind == "observed"
     assert real.deaths.coords.to_dataset().equals(sample.deaths.coords.to_dataset())
     assert sample.deaths.sum() == pytest.approx(float(real.deaths.sum()), rel=0.1)
-    assert (sample.deaths == real.deaths).where(real.deaths > 100).mean() < 0.05
+    same, large = sample.deaths == real.deaths, real.deaths > 100  # Iceland's causes have none
+    assert not same.all() and (same & large).sum() <= 0.05 * large.sum()
 
 
 @pytest.mark.real_data
