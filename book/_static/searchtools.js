@@ -50,6 +50,8 @@ const Search = (() => {
   }
 
   function show(index) {
+    const results = document.getElementById("search-results");
+    if (!results) return; // The theme loads this script on every page.
     const query = new URLSearchParams(location.search).get("q") ?? "";
     document.querySelectorAll("input[name=q]").forEach((box) => (box.value = query));
     const wanted = words(query);
@@ -71,9 +73,7 @@ const Search = (() => {
       ),
     );
     const count = `Search finished: ${found.length || "no"} page${found.length === 1 ? "" : "s"}.`;
-    document
-      .getElementById("search-results")
-      .replaceChildren(make("p", { role: "status" }, count), make("ol", { className: "mortlib-found" }, ...items));
+    results.replaceChildren(make("p", { role: "status" }, count), make("ol", { className: "mortlib-found" }, ...items));
   }
 
   return { setIndex: (index) => addEventListener("DOMContentLoaded", () => show(index)) };

@@ -11,7 +11,14 @@ from typing import Any
 from docutils import nodes
 from sphinx.application import Sphinx
 
-_NOT_PROSE = (nodes.section, nodes.title, nodes.literal_block, nodes.math_block, nodes.comment)
+_NOT_PROSE = (
+    nodes.section,
+    nodes.title,
+    nodes.literal_block,
+    nodes.doctest_block,
+    nodes.math_block,
+    nodes.comment,
+)
 _CAPTION = re.compile(r"<figcaption>.*?</strong>(.*?)(?:<a |<span |</figcaption>)", re.DOTALL)
 
 

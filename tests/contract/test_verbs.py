@@ -12,6 +12,7 @@ import xarray as xr
 
 import mortlib as ml
 from mortlib.io.saved import FORMAT
+from mortlib.paths import PROJECT
 from mortlib.storable import KINDS
 from tests.contract.own_drift import OwnDrift
 from tests.contract.write_saved import SAVED, measures
@@ -117,7 +118,8 @@ def test_every_result_spells_out_the_same_core_arguments(verb):
 
 
 def test_a_model_outside_the_family_takes_one_short_file(usa):
-    assert len(Path(inspect.getfile(OwnDrift)).read_text("utf-8").splitlines()) < 60
+    _, code = Path(inspect.getfile(OwnDrift)).read_text("utf-8").split("\n\n", 1)
+    assert code.count("\n") < 60 and code in (PROJECT / "book/contributing.md").read_text("utf-8")
     logs = np.log(usa.rates)
     drift = (logs.isel(year=-1) - logs.isel(year=0)) / 44
     central = ml.fit(usa, OwnDrift).forecast(10, uncertainty="none").rates
