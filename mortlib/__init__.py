@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from mortlib.data.splitting import ungroup
     from mortlib.demography.decomposition import decompose
     from mortlib.demography.life_table import life_expectancy, life_table, survival_probability
+    from mortlib.demography.lifespans import lifespan_disparity, years_lost
+    from mortlib.demography.published import RateTable
     from mortlib.engine.declaration import Model
     from mortlib.errors import (
         ConvergenceWarning,
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from mortlib.io.datasets import single_ages
     from mortlib.io.export import export
     from mortlib.io.readers.detect import read
+    from mortlib.io.readers.rates import read_rates
     from mortlib.io.saved import save
     from mortlib.io.smoking import smoking
     from mortlib.io.standards import standardised_rates
@@ -55,7 +58,7 @@ __all__ = [
     "load", "list_data", "read", "smoking", "export", "save", "restore",
     "stack", "group_causes", "cause_groups", "ungroup", "single_ages", "by_population",
     "life_table", "life_expectancy", "survival_probability", "standardised_rates", "decompose",
-    "annuity", "rate_table",
+    "annuity", "rate_table", "read_rates", "RateTable", "lifespan_disparity", "years_lost",
     "fit", "list_models", "backtest", "score", "Model", "Fitted", "Future", "Continuation",
     "improvement", "common_cohorts", "wang_preston", "fit_cohorts",
     "Mortality", "Source", "SmokingHistory", "Fit", "Draws", "Posterior", "Forecast",

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from numbers import Real
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 
+from mortlib.arrays import Array
 from mortlib.demography.old_ages import Closing
-from mortlib.demography.schedule import Rates, Schedule
-from mortlib.demography.survival import intervals, survivors
+from mortlib.demography.schedule import Rates, Schedule, position
+from mortlib.demography.survival import intervals
 from mortlib.errors import DataError
+
+Timing = Literal["advance", "arrears"]
+MOST_PAYMENTS = 1_000_000
 
 
 def annuity(
     mortality: Rates,
-    age: int,
+    age: int | Sequence[int],
     interest: float,
     *,
     cohort: bool = True,
-    timing: Literal["advance", "arrears"] = "advance",
+    timing: Timing = "advance",
     payments: int = 1,
     upper_age: int | None = None,
     close: Closing | None = None,
@@ -33,9 +39,10 @@ def annuity(
     Parameters
     ----------
     mortality
-        Data, a fit, draws, a forecast, or a DataArray of rates by single age.
+        Data, a fit, draws, a forecast, a published table, or a DataArray, by single age.
     age
-        The annuitant's age at purchase.
+        The annuitant's age at purchase: any age of the closed table. A list of them gives an
+        ``age`` dimension, and NaN for a cohort that is not seen from that age on.
     interest
         The effective yearly rate, as a fraction.
     cohort
@@ -60,36 +67,67 @@ def annuity(
     >>> ml.annuity(ml.fit(men, "cbd").forecast(30, seed=1), age=65, interest=0.03).dims
     ('draw', 'cohort')
     """
-    if not -0.5 < interest < 1:
+    require_interest(interest)
+    moments, wanted = moments_of(timing, payments, MOST_PAYMENTS), np.atleast_1d(age).tolist()
+    if not wanted:
+        raise DataError("age is an empty list. Give one age or several.")
+    parts = []
+    for block in Schedule(min(wanted), cohort, upper_age, close, oldest=max(wanted)).blocks(
+        mortality
+    ):
+        rows = [position(block, each) for each in wanted]
+        values = _values(block, 1 / (1 + interest), moments)[rows]
+        parts.append(block.isel(age=rows).copy(data=values))
+    result = parts[0] if len(parts) == 1 else xr.concat(parts, "draw")
+    if cohort and len(wanted) > 1:
+        year = result["cohort"] + result["age"]
+        result = result.where(year >= result["cohort"].values[0] + max(wanted))
+    result = result.drop_vars("age_width").rename("annuity")
+    result = result.transpose(..., "age", "year", "cohort", missing_dims="ignore")
+    return result if np.ndim(age) else result.isel(age=0, drop=True)
+
+
+def require_interest(interest: float) -> None:
+    """Refuse a percentage, or anything else that is not a yearly rate."""
+    if not isinstance(interest, Real | np.ndarray | xr.DataArray) or not -0.5 < interest < 1:
         raise DataError(f"Give interest as a fraction, such as 0.03 for 3%; got {interest}.")
+
+
+def moments_of(timing: Timing, payments: int, most: int) -> Array:
+    """When in each year the payments fall."""
     if timing not in ("advance", "arrears"):
         raise DataError(f"timing must be 'advance' or 'arrears'; got {timing!r}.")
-    if not isinstance(payments, int | np.integer) or payments < 1:
-        raise DataError(f"payments is a whole number of instalments a year; got {payments!r}.")
-    moments = (np.arange(payments) + (timing == "arrears")) / payments
-    parts = [
-        block.isel(age=0, drop=True).copy(data=_value(block, 1 / (1 + interest), moments))
-        for block in Schedule(age, cohort, upper_age, close).blocks(mortality)
-    ]
-    values = parts[0] if len(parts) == 1 else xr.concat(parts, "draw")
-    return values.rename("annuity")
+    if not isinstance(payments, int | np.integer) or not 1 <= payments <= most:
+        raise DataError(
+            f"payments is a whole number of instalments a year, up to the limit of {most:,}; "
+            f"got {payments!r}."
+        )
+    return (np.arange(payments) + (timing == "arrears")) / payments
 
 
-def _value(rates: xr.DataArray, discount: float, moments: np.ndarray) -> np.ndarray:
+def yearly_dying(rates: xr.DataArray) -> Array:
+    """The chance of dying within a year, with age first. The open group's holds every year."""
     widths = rates["age_width"].values
     if (widths[np.isfinite(widths)] != 1).any():
         raise DataError("An annuity needs single ages. Split the groups first with ml.ungroup.")
-    steps = intervals(rates, "hmd")
-    dying, alive = steps.dying.copy(), survivors(steps)
-    if np.isinf(widths[-1]):
-        last = rates.values[-1]
-        dying[-1] = np.minimum(last / (1 + last / 2), 1)
-        carried = discount * (1 - dying[-1])
-        if (carried >= 1).any():
+    dying = np.minimum(rates.values / (1 + rates.values / 2), 1)
+    if rates["age"][0] == 0:
+        dying[:1] = intervals(rates.isel(age=[0]), "hmd").dying
+    return np.asarray(dying)
+
+
+def _values(rates: xr.DataArray, discount: float, moments: Array) -> Array:
+    """At every age, by ``a(x) = the year's payments + v p(x) a(x + 1)``."""
+    dying = yearly_dying(rates)
+    values = np.mean(discount**moments) - np.mean(moments * discount**moments) * dying
+    carried = discount * (1 - dying)
+    if np.isinf(rates["age_width"].values[-1]):
+        if (carried[-1] >= 1).any():
             raise DataError(
                 "At this negative interest, payments in the open age group have no finite value. "
                 "Give upper_age, or close the table with rates that rise."
             )
-        alive[-1] /= 1 - carried
-    in_year = np.mean(discount**moments) - np.mean(moments * discount**moments) * dying
-    return np.asarray(np.tensordot(discount ** np.arange(len(widths)), alive * in_year, 1))
+        values[-1] /= 1 - carried[-1]
+    for row in range(len(values) - 2, -1, -1):
+        values[row] += carried[row] * values[row + 1]
+    return np.asarray(values)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
-from mortlib.demography.life_table import life_table
+from mortlib.demography.life_table import closed_rates
 from mortlib.demography.old_ages import Closing
-from mortlib.demography.schedule import all_causes
+from mortlib.demography.published import probabilities
 from mortlib.errors import DataError
 from mortlib.forecast.paths import Forecast
+from mortlib.labels import GROUP_DIMS
 
 
 def rate_table(
@@ -29,12 +31,15 @@ def rate_table(
     """
     if not 0 < quantile < 1:
         raise DataError(f"Give the quantile as a fraction, such as 0.5; got {quantile}.")
-    rates = all_causes(forecast.rates).quantile(quantile, "draw", skipna=False)
-    labelled = rates.drop_vars("quantile").assign_coords(
-        {name: coord for name, coord in forecast.rates.coords.items() if not coord.dims}
-    )
-    q = life_table(labelled, close=close)["q"]
-    labels = [name for name in ("cause", "sex", "education") if name in q.coords]
+    if not isinstance(forecast, Forecast):
+        raise DataError(
+            f"rate_table takes a forecast, such as fit.forecast(50); got {type(forecast).__name__}. "
+            "For anything else, use ml.life_table(...)['q']."
+        )
+    closed = closed_rates(forecast, close=close)
+    middle = np.quantile(closed.values, quantile, axis=closed.get_axis_num("draw"))
+    q = probabilities(closed.isel(draw=0, drop=True).copy(data=middle))
+    labels = [name for name in GROUP_DIMS if name in q.coords]
     q = q.expand_dims([name for name in labels if name not in q.dims])
     table = q.stack(row=[*labels, "age"]).transpose("row", "year").to_pandas()
     table = table.set_axis(q["year"].values.astype(str), axis="columns").reset_index()

@@ -10,7 +10,7 @@ import xarray as xr
 
 from mortlib.demography.old_ages import Closing
 from mortlib.demography.schedule import Rates, Schedule, position
-from mortlib.demography.survival import Method, expectation, intervals, survivors
+from mortlib.demography.survival import OWN_YEARS, Method, expectation, intervals, survivors
 from mortlib.errors import DataError
 
 RADIX = 100_000
@@ -36,15 +36,17 @@ def life_table(
     upper_age: int | None = None,
     close: Closing | None = None,
     method: Method = "hmd",
+    without: str | Sequence[str] = (),
 ) -> xr.Dataset:
     """Build a life table for every year, sex and draw.
 
     Parameters
     ----------
     mortality
-        Data, a fit, draws, a forecast, or a DataArray of rates by age. Causes are summed.
+        Data, a fit, draws, a forecast, a published table, or a DataArray. Causes are summed.
     age
-        The table's first age, where 100,000 are alive. By default, the youngest.
+        The table's first age, where 100,000 are alive. By default, the youngest. It may be
+        one of those that ``close`` adds.
     cohort
         Follow each year of birth ``t - x`` instead of taking one year's rates. Only cohorts
         seen at all the ages are returned. A forecast's start with the years already lived.
@@ -54,7 +56,8 @@ def life_table(
         How to extend rates that have no open age group to age 110. ``"kannisto"`` continues
         a straight line through the logits of the last ten years of age, ``"gompertz"``
         through their logarithms, and ``"constant"`` holds the last rate. If ages reach 89,
-        the default is Kannisto's rule. Otherwise a rule or ``upper_age`` is required.
+        the default is Kannisto's rule. Otherwise a rule or ``upper_age`` is required. Each year is
+        closed on its own, and a cohort that outlives the years keeps the last one's added rates.
     method
         ``"hmd"`` follows the Human Mortality Database: infants die early in their year, by
         Andreev and Kingkade's rule; others die mid-year; and observed rates are smoothed from
@@ -62,6 +65,8 @@ def life_table(
         deaths by Greville's rule; US five-year groups then give life expectancies within
         0.12 years of single ages'. ``"uniform"`` puts all deaths at the middle of their
         interval and smooths nothing, as in appendix A of Villegas et al. (2023).
+    without
+        Causes to delete. The others keep their rates, as if causes were independent.
 
     Returns
     -------
@@ -81,7 +86,7 @@ def life_table(
     >>> list(table), table["q"].dims
     (['m', 'a', 'q', 'l', 'd', 'L', 'T', 'e'], ('age', 'year'))
     """
-    blocks = Schedule(age, cohort, upper_age, close, method).blocks(mortality)
+    blocks = Schedule(age, cohort, upper_age, close, method, without).blocks(mortality)
     table = _join([_table(block, method) for block in blocks])
     return _in_order(table)
 
@@ -94,16 +99,17 @@ def life_expectancy(
     upper_age: int | None = None,
     close: Closing | None = None,
     method: Method = "hmd",
+    without: str | Sequence[str] = (),
 ) -> xr.DataArray:
     """Average years still to live at an age, for every year, sex and draw.
 
     Parameters
     ----------
     mortality
-        Data, a fit, draws, a forecast, or a DataArray of rates by age. Causes are summed.
+        Data, a fit, draws, a forecast, a published table, or a DataArray. Causes are summed.
     age
         An age at which a group starts. A list of them gives an ``age`` dimension.
-    cohort, upper_age, close, method
+    cohort, upper_age, close, method, without
         As in `life_table`. With ``upper_age``, only the years before that birthday count.
 
     Returns
@@ -124,8 +130,9 @@ def life_expectancy(
     if not wanted:
         raise DataError("age is an empty list. Give one age or several.")
     youngest = min(wanted) if np.ndim(age) else age
+    schedule = Schedule(youngest, cohort, upper_age, close, method, without)  # type: ignore[arg-type]
     parts = []
-    for block in Schedule(youngest, cohort, upper_age, close, method).blocks(mortality):  # type: ignore[arg-type]
+    for block in schedule.blocks(mortality):
         rows = [position(block, each) for each in wanted]
         years = expectation(intervals(block, method))[rows]
         parts.append(block.isel(age=rows).copy(data=years))
@@ -187,4 +194,5 @@ def _join(blocks: list[Labelled]) -> Labelled:
 
 
 def _in_order(result: Labelled) -> Labelled:
+    result = result.drop_vars(OWN_YEARS, errors="ignore")
     return result.transpose(..., "age", "year", "cohort", missing_dims="ignore")

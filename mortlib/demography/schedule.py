@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,14 +12,16 @@ import xarray as xr
 
 from mortlib.data.mortality import Mortality
 from mortlib.demography.old_ages import (
+    OLDEST_AGE,
     Closing,
     ages_fitted,
     close_rates,
     smooth_old_ages,
 )
+from mortlib.demography.published import RateTable, run_out
 from mortlib.demography.survival import Method, require_method
 from mortlib.errors import DataError, DataWarning
-from mortlib.labels import name_cell
+from mortlib.labels import listing, name_cell
 
 # Draws go through in blocks of about this many cells, so that memory does not grow with them.
 BLOCK_CELLS = 1_000_000
@@ -74,6 +76,9 @@ class Schedule:
     upper_age: int | None = None
     close: Closing | None = None
     method: Method = "hmd"
+    without: str | Sequence[str] = ()
+    # Cohorts are wanted that are seen from this age on, if it is above the first.
+    oldest: int | None = None
 
     def blocks(self, mortality: Rates) -> Iterator[xr.DataArray]:
         """All-cause rates with age first, closed or cut, a block of draws at a time.
@@ -82,37 +87,62 @@ class Schedule:
         """
         require_method(self.method)
         rates = rates_of(mortality)
+        spared = _share_without(rates, self.without)
         if isinstance(mortality, Mortality) and self.method == "hmd":
             deaths = all_causes(mortality.deaths)
             rates = smooth_old_ages(deaths, mortality.exposures).transpose(*deaths.dims)
-        first, read = self._ages(rates)
+        if spared is not None:
+            rates = all_causes(rates) * spared
+        last_age = int(rates["age"][-1])
+        if isinstance(mortality, RateTable) and self.close is None:
+            rates = run_out(rates)
+        first_age, read = self._ages(rates)
         history = getattr(mortality, "history", None) if self.cohort else None
         if isinstance(mortality, xr.DataArray):
             history = None  # A DataArray would offer its attribute of that name.
+        if history is not None:
+            kept = _share_without(history, self.without)
+            history = all_causes(history.isel(age=read)) * (1 if kept is None else kept)
         missing = _Missing()
         for draws in _draw_blocks(rates):
-            block = all_causes(rates.isel({"age": read, **draws}))
+            block = self._closed(all_causes(rates.isel({"age": read, **draws})))
             if history is not None:
-                past = history.isel({"age": read, **draws}, missing_dims="ignore")
-                block = _after_history(all_causes(past), block)
-            block = _checked(along_cohorts(block) if self.cohort else block)
-            if self.upper_age is None:
-                block = close_rates(block, self.close)
-            block = block.isel(age=slice(first - read.start, None))
+                past = self._closed(history.isel(draws, missing_dims="ignore"))
+                block = _after_history(past, block)
+            if self.cohort:
+                block = self._cohorts(block, first_age, last_age)
+            block = block.isel(age=slice(position(block, first_age), None))
             if np.isinf(block["age_width"].values[-1]):
                 block.values[-1, ...][block.values[-1, ...] == 0] = np.nan
-            missing.add(block, last_age=int(rates["age"][-1]))
+            missing.add(block, last_age)
             yield block
         missing.report()
 
+    def _closed(self, rates: xr.DataArray) -> xr.DataArray:
+        rates = _checked(rates)
+        return close_rates(rates, self.close) if self.upper_age is None else rates
+
+    def _cohorts(self, closed: xr.DataArray, first_age: int, last_age: int) -> xr.DataArray:
+        """The diagonals of each year's closed rates, so that every verb reads one table."""
+        seen = (max(first_age, self.oldest or 0), min(last_age, int(closed["age"][-1])))
+        table = along_cohorts(closed, seen[0], max(seen))
+        added = table["age"].values > last_age
+        if self.upper_age is None and np.isnan(table.values[added]).any():
+            # A year whose oldest ages are missing cannot be closed, but the cohort can.
+            own = close_rates(table.isel(age=~added), self.close or "kannisto")
+            table = table.fillna(own.reindex(age=table["age"].values, method="ffill").variable)
+        return table
+
     def _ages(self, rates: xr.DataArray) -> tuple[int, slice]:
-        """The position of the table's first age, and the positions that it must read."""
+        """The table's first age, and the positions that it must read."""
         ages = rates["age"].values
-        first = 0 if self.age is None else position(rates, self.age)
         end = ages[-1] + rates["age_width"].values[-1]
+        if self.upper_age is None and self.age in range(int(min(end, 999)), OLDEST_AGE + 1):
+            return int(self.age or 0), slice(len(ages) - ages_fitted(rates), len(ages))
+        first = 0 if self.age is None else position(rates, self.age)
         if self.upper_age is None:
             start = first if np.isinf(end) else min(first, len(ages) - ages_fitted(rates))
-            return first, slice(start, len(ages))
+            return int(ages[first]), slice(start, len(ages))
         if self.close is not None:
             raise DataError("A table that stops at upper_age needs no closing: give only one.")
         ends = np.r_[ages[1:], end][first:]
@@ -122,7 +152,7 @@ class Schedule:
                 f"upper_age={self.upper_age!r} is not the end of an age group above "
                 f"{ages[first]}. Choose from: {_listing(ends) or 'none, so leave it out'}."
             )
-        return first, slice(first, first + ends.index(self.upper_age) + 1)
+        return int(ages[first]), slice(first, first + ends.index(self.upper_age) + 1)
 
 
 def position(rates: xr.DataArray, age: int) -> int:
@@ -137,8 +167,11 @@ def position(rates: xr.DataArray, age: int) -> int:
     return ages.index(age)
 
 
-def along_cohorts(rates: xr.DataArray) -> xr.DataArray:
-    """Rates by age and cohort ``t - x``, for the cohorts seen at every one of the ages."""
+def along_cohorts(rates: xr.DataArray, first_age: int, last_age: int) -> xr.DataArray:
+    """Rates by age and cohort ``t - x``, for the cohorts seen from one age to the other.
+
+    At other ages, a cohort that is not yet or no longer in the years takes the nearest year's rate.
+    """
     if "year" not in rates.dims:
         raise DataError("A cohort life table needs rates for a run of years. Select more years.")
     ages, years = rates["age"].values, rates["year"].values
@@ -149,20 +182,36 @@ def along_cohorts(rates: xr.DataArray) -> xr.DataArray:
             "A cohort life table needs single ages and consecutive single years. Split age "
             "groups with ml.ungroup, use yearly data, or ask for a period table."
         )
-    count = len(years) - len(ages) + 1
+    count = len(years) - (last_age - first_age)
     if count < 1:
         raise DataError(
-            f"No cohort is seen from age {ages[0]} to {ages[-1]} in {years[0]}-{years[-1]}: that "
-            f"takes {len(ages)} years. Forecast at least {1 - count} more years, start at an "
-            "older age, or give upper_age."
+            f"No cohort is seen from age {first_age} to {last_age} in {years[0]}-{years[-1]}: that "
+            f"takes {last_age - first_age + 1} years. Forecast at least {1 - count} more years, "
+            "start at an older age, or give upper_age."
         )
     rates = rates.transpose("age", ..., "year")
-    diagonals = np.stack([row[..., i : i + count] for i, row in enumerate(rates.values)])
+    columns = (ages[:, None] - first_age + np.arange(count)).clip(0, len(years) - 1)
+    diagonals = np.stack([row.take(at, -1) for row, at in zip(rates.values, columns, strict=True)])
     coords = {
         name: coord.variable for name, coord in rates.coords.items() if "year" not in coord.dims
     }
     table = xr.DataArray(diagonals, coords, (*rates.dims[:-1], "cohort"))
-    return table.assign_coords(cohort=years[:count] - ages[0])
+    return table.assign_coords(cohort=years[:count] - first_age)
+
+
+def _share_without(rates: xr.DataArray, causes: str | Sequence[str]) -> xr.DataArray | None:
+    """The share of each all-cause rate that is left when some causes are taken away."""
+    names = [causes] if isinstance(causes, str) else list(causes)
+    if not names:
+        return None
+    have = rates["cause"].values.tolist() if "cause" in rates.dims else []
+    if set(names) - set(have) or not set(have) - set(names):
+        raise DataError(
+            f"without={causes!r} must name some, and not all, of the causes: "
+            f"{listing(have, 20) or 'these rates have none'}."
+        )
+    total = all_causes(rates)
+    return (all_causes(rates.drop_sel(cause=names)) / total.where(total > 0)).fillna(1)
 
 
 def _draw_blocks(rates: xr.DataArray) -> list[dict[str, slice]]:

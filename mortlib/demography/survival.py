@@ -21,6 +21,8 @@ INFANT_SHARE = {
 CHILDHOOD_YEARS = {0: 0.6, 1: 1.5}
 # How fast adult rates rise with each year of age, in Greville's rule for age groups.
 GOMPERTZ_SLOPE = 0.09
+# The coordinate in which an abridged published table keeps its own ``a``.
+OWN_YEARS = "years_if_dying"
 
 
 class Intervals(NamedTuple):
@@ -52,8 +54,10 @@ def intervals(rates: xr.DataArray, method: Method) -> Intervals:
         if np.isinf(width):
             a[i] = lived[i] = limit
             continue
-        if method == "uniform" or (width == 1 and age > 0):
-            rule: float | np.ndarray = width / 2
+        if OWN_YEARS in rates.coords and method == "hmd":
+            rule: float | np.ndarray = rates[OWN_YEARS].variable.set_dims(rates.sizes).values[i]
+        elif method == "uniform" or (width == 1 and age > 0):
+            rule = width / 2
         elif width == 1:
             rule = _infant_years(rates.isel(age=i))
         elif age in CHILDHOOD_YEARS and age + width <= 5:

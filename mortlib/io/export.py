@@ -4,17 +4,22 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
+from mortlib.actuarial.experience import Experience
+from mortlib.actuarial.valuation import Valuation
 from mortlib.data.mortality import DIMS, Mortality
+from mortlib.demography.published import RateTable
 from mortlib.errors import DataError
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import interval_labels
 from mortlib.models.result import Fitted
 from mortlib.tables import by_series, spread
+
+Plain: TypeAlias = xr.DataArray | xr.Dataset | pd.DataFrame
 
 LAYOUTS = ("long", "age-by-year")
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -22,7 +27,7 @@ _EXCEL_ROWS = 1_048_575
 
 
 def export(
-    data: Mortality | Fitted | Forecast | xr.DataArray | xr.Dataset | pd.DataFrame,
+    data: Mortality | Fitted | Forecast | RateTable | Valuation | Experience | Plain,
     path: str | Path | None = None,
     layout: str = "long",
 ) -> pd.DataFrame:
@@ -30,8 +35,9 @@ def export(
 
     Data gives its deaths and exposures, which `read` takes back. A fit gives its rates; draws and
     forecasts give their rates' mean, standard deviation and percentiles. A result's workbook also
-    has sheets for its summary and its effects or assumptions. An array or a table is written as
-    it is. To keep every path, use `save`.
+    has sheets for its summary and its effects or assumptions. The workbook of a table of rates or
+    a scale has a sheet for each sex, with ages down and years across, and one of assumptions. Any
+    other array or table is written as it is. To keep every path, use `save`.
 
     ``"long"`` has a row a cell; ``"age-by-year"`` has years across the top, and a ``measure``
     column that tells deaths from exposures. Simulated or split data says so in a ``kind`` column.
@@ -44,6 +50,8 @@ def export(
     """
     if layout not in LAYOUTS:
         raise DataError(f"The layout is one of {', '.join(LAYOUTS)}; got {layout!r}.")
+    if sheets := _actuarial_sheets(data, layout):
+        return _export_sheets(sheets, path)
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name=data.name or "value")
     if isinstance(data, xr.Dataset):
@@ -60,6 +68,71 @@ def export(
         workbook = Path(path).suffix.lower() == ".xlsx"
         write_table(frame, path, _other_sheets(data) if workbook else {})
     return frame
+
+
+def _actuarial_sheets(result: object, layout: str) -> dict[str, pd.DataFrame]:
+    """The sheets of a table, scale, valuation or experience. The first is its one-table form."""
+    if isinstance(result, Experience):
+        by_age = result.summary([key for key in ("sex", "age") if key in result.cells])
+        return {
+            "by age": by_age,
+            "all": result.summary(),
+            **_by_sex("adjustment", result.adjustment()),
+        }
+    if isinstance(result, Valuation):
+        flows = result.cash_flows
+        table = by_series(spread(flows) if "draw" in flows.dims else flows.to_dataset())
+        lives = result.lives.rename_axis("row").to_frame()
+        sheets = {"cash flows": table, "summary": result.summary(), "lives": lives}
+        return sheets | _assumptions(result.assumptions)
+    if isinstance(result, RateTable):
+        whole = _by_age(result.q, layout == "long")
+        parts = [_by_sex(name, part) for name, part in {"q": result.q, **result.parts}.items()]
+        about = {"table": result.source.name, "maker": result.source.maker, **result.assumptions}
+        about |= {"kind": "simulated"} if result.source.simulated else {}
+        return {"": whole} | {k: v for part in parts for k, v in part.items()} | _assumptions(about)
+    if isinstance(result, xr.DataArray) and "scale" in result.attrs:
+        about = {"scale": result.attrs["scale"], "later years": "as the last"}
+        return {
+            "": _by_age(result, layout == "long"),
+            **_by_sex("scale", result),
+            **_assumptions(about),
+        }
+    return {}
+
+
+def _export_sheets(sheets: dict[str, pd.DataFrame], path: str | Path | None) -> pd.DataFrame:
+    frame = _flat(next(iter(sheets.values())))
+    if path is not None and Path(path).suffix.lower() == ".xlsx":
+        (first, table), *others = (pair for pair in sheets.items() if pair[0])
+        write_table(table, path, dict(others), first)
+    elif path is not None:
+        write_table(frame, path)
+    return frame
+
+
+def _by_sex(name: str, values: xr.DataArray) -> dict[str, pd.DataFrame]:
+    """A sheet for each sex, with ages down and years across."""
+    if "sex" not in values.coords:
+        return {name: _by_age(values, False)}
+    values = values if "sex" in values.dims else values.expand_dims("sex")
+    return {
+        f"{name}, {s}": _by_age(values.sel(sex=s, drop=True), False) for s in values.indexes["sex"]
+    }
+
+
+def _by_age(values: xr.DataArray, long: bool) -> pd.DataFrame:
+    if values.sizes["age"] > 1 and "age_width" in values.coords:
+        # The last age keeps a plain number, which a spreadsheet can look up.
+        values = values.assign_coords(
+            age_width=values["age_width"].where(values["age_width"] < 999, 1)
+        )
+    table = _labelled(values).to_dataframe(str(values.name))
+    return table if long or "year" not in values.dims else table.squeeze(axis=1).unstack("year")
+
+
+def _assumptions(about: Mapping[str, str]) -> dict[str, pd.DataFrame]:
+    return {"assumptions": pd.DataFrame(about.items(), columns=["assumption", "value"])}
 
 
 def _measures(data: object) -> Mapping[Any, xr.DataArray]:
@@ -89,8 +162,7 @@ def _other_sheets(result: object) -> dict[str, pd.DataFrame]:
     if isinstance(result, Forecast):
         about = {"model": result.model, "data": str(result.source), **result.assumptions}
         summary = result.summary()
-        assumptions = pd.DataFrame(about.items(), columns=["assumption", "value"])
-        return {"summary": summary.assign(measure=summary.columns.name), "assumptions": assumptions}
+        return {"summary": summary.assign(measure=summary.columns.name), **_assumptions(about)}
     if not isinstance(result, Fitted):
         return {}
     effects = {
@@ -102,7 +174,10 @@ def _other_sheets(result: object) -> dict[str, pd.DataFrame]:
 
 
 def write_table(
-    frame: pd.DataFrame, path: str | Path, sheets: Mapping[str, pd.DataFrame] | None = None
+    frame: pd.DataFrame,
+    path: str | Path,
+    sheets: Mapping[str, pd.DataFrame] | None = None,
+    name: str = "Sheet1",
 ) -> None:
     """Write a table as CSV or a workbook, whole or not at all. No label becomes a formula.
 
@@ -119,7 +194,7 @@ def write_table(
             # The byte-order mark is how Excel recognises UTF-8.
             without_formulas(_flat(frame)).to_csv(draft, index=False, encoding="utf-8-sig")
         else:
-            _write_workbook({"Sheet1": frame, **(sheets or {})}, draft)
+            _write_workbook({name: frame, **(sheets or {})}, draft)
         os.replace(draft, path)
 
 
@@ -156,7 +231,7 @@ def _as_text(cell: object) -> object:
 def _labelled(array: xr.DataArray) -> xr.DataArray:
     """With every selected label back as a dimension, and intervals that no spreadsheet dates."""
     labels = {}
-    for dim in ("age", "year"):
+    for dim in {"age", "year"} & set(array.coords):
         text = [label.replace("-", " to ") for label in interval_labels(array, dim)]
         labels[dim] = list(map(int, text)) if all(map(str.isdigit, text)) else text
     array = array.expand_dims(

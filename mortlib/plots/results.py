@@ -7,10 +7,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from mortlib.plots.canvas import quantity
+from mortlib.plots.canvas import each_series, quantity, record
 from mortlib.plots.curves import fan, lines
 from mortlib.plots.maps import maps, require_few
-from mortlib.plots.style import legend, mark, panels, styled, title
+from mortlib.plots.style import GREY, INK, legend, mark, panels, styled, title
 
 RATE = "Deaths per person-year"
 
@@ -63,3 +63,19 @@ def outlook(
         ax.yaxis.set(major_locator=LogLocator(subs=steps), minor_formatter=NullFormatter())
         ax.yaxis.set_major_formatter("{x:.3g}")
     return mark(legend(figure), kind)
+
+
+@styled
+def ratios(bands: xr.Dataset, curve: xr.DataArray, label: str, kind: str) -> Figure:
+    """A ``ratio`` by age from its ``lower`` to its ``upper`` end, and a curve; a panel a series."""
+    series = list(each_series(curve, "age"))
+    figure, axes = panels(len(series), sharey=True)
+    for ax, (name, one, look) in zip(axes, series, strict=True):
+        own = bands.sel({dim: one[dim] for dim in curve.dims[:-1]})
+        ax.axhline(1, color=GREY, linewidth=0.8)
+        ax.vlines(own["age"], own["lower"], own["upper"], color=look["color"], linewidth=1.2)
+        ax.plot(own["age"], own["ratio"], "o", color=look["color"], markersize=4.5)
+        record(ax, "Age bands", own.to_dataarray("measure"))
+        lines(one, ax, colour=INK, label="_Smooth adjustment").set_title(name)
+    axes[0].set(ylabel=label, ylim=(0, min(float(bands["upper"].max()) * 1.05, 2.5)))
+    return mark(figure, kind)

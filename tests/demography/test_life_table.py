@@ -112,8 +112,9 @@ def test_cohorts_follow_the_diagonal():
     rates = surface(np.arange(60, 90), np.arange(1980, 2020))
     result = ml.life_expectancy(rates, 65, cohort=True)
     assert result["cohort"].values.tolist() == list(range(1915, 1931))
-    diagonal = [rates.sel(age=age, year=1920 + age).item() for age in range(65, 90)]
-    expected = ml.life_expectancy(by_age(diagonal, np.arange(65, 90), open_group=False), 65)
+    closed = ml.life_table(rates)["m"]
+    diagonal = [closed.sel(age=age, year=min(1920 + age, 2019)).item() for age in range(65, 111)]
+    expected = ml.life_expectancy(by_age(diagonal, np.arange(65, 111)), 65)
     assert result.sel(cohort=1920) == pytest.approx(expected.item())
 
 
@@ -223,3 +224,20 @@ def test_iceland_and_belgium():
     with pytest.warns(ml.DataWarning, match="year 1914-1918"):
         belgium = ml.life_expectancy(ml.load("belgium"))
     assert belgium.isnull().sum() == 10
+
+
+def test_the_closed_tables_ages_have_expectancies_and_annuities():
+    rates = surface(np.arange(60, 90), np.arange(2000, 2003))
+    table = ml.life_table(rates)
+    np.testing.assert_allclose(ml.life_expectancy(rates, 95), table["e"].sel(age=95))
+    undiscounted = ml.annuity(rates, 95, 0, cohort=False)
+    np.testing.assert_allclose(undiscounted, table["e"].sel(age=95) + 0.5)
+
+
+def test_selected_cohorts_close_along_themselves_where_their_years_cannot():
+    rates = surface(np.arange(60, 90), np.arange(1980, 2020))
+    one = rates.where(rates["year"] - rates["age"] == 1920)
+    with pytest.warns(ml.DataWarning):
+        alone = ml.life_expectancy(one, 65, cohort=True).sel(cohort=1920)
+    whole = ml.life_expectancy(rates, 65, cohort=True).sel(cohort=1920)
+    assert alone.item() == pytest.approx(whole.item(), abs=0.05)

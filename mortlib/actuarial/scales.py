@@ -1,0 +1,292 @@
+"""Improvement scales: made from a forecast, read from a file, and applied to a base table."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.ndimage import gaussian_filter
+
+from mortlib.actuarial.xtbml import is_xml, read_xtbml, sex_named
+from mortlib.checks import require_counts
+from mortlib.data.source import Source
+from mortlib.demography.life_table import closed_rates
+from mortlib.demography.published import CERTAIN_DEATH, RateTable, probabilities, rates_from
+from mortlib.demography.schedule import Rates, all_causes, rates_of
+from mortlib.errors import DataError
+from mortlib.forecast.paths import Forecast
+from mortlib.labels import name_cell, widths
+
+File: TypeAlias = str | os.PathLike[str]
+
+LAST_AGE = 120
+# Improvement tapers to nothing between these ages, as in the Society of Actuaries' scales.
+TAPER = (95, 115)
+# Long enough for anyone born when the scale ends.
+YEARS_PROJECTED = 130
+
+
+def scale(
+    future: Forecast, long_term: float = 0.01, years: int = 20, *, smoothing: float = 2.5
+) -> xr.DataArray:
+    """A smooth scale of yearly improvement in ``q``, by age and year, from any forecast.
+
+    The forecast's mean improvement is smoothed, and gives way along an S-curve to the long-term
+    rate. Earlier years have the data's own improvement, smoothed alike. Past the forecast's last
+    age, and at most from 95, improvement tapers to nothing at 115. The last year holds for ever.
+
+    Parameters
+    ----------
+    future
+        A forecast by single age and year. Any jump in its first year is left out.
+    long_term, years
+        The long-term rate, as a fraction, and the years in which it is reached.
+    smoothing
+        The standard deviation of the normal kernel, in years of age and of time.
+
+    Examples
+    --------
+    >>> import mortlib as ml
+    >>> usa = ml.load("usa", sample=True).select(ages=(55, 89), years=(1985, 2019))
+    >>> improvement = ml.actuarial.scale(ml.fit(usa, "apc").forecast(20, seed=1))
+    >>> improvement.dims, round(improvement.sel(sex="male", age=70, year=2039).item(), 6)
+    (('sex', 'age', 'year'), 0.01)
+    """
+    if not isinstance(future, Forecast) or future.rates.sizes["year"] < 2:
+        raise DataError("A scale is made from a forecast of at least two years: fit.forecast(20).")
+    require_counts(years=years)
+    if not abs(long_term) <= 0.1 or not 0 <= smoothing <= 50 or years > 200:
+        raise DataError(
+            "Give long_term as a fraction (0.01 is 1%), years up to 200 and smoothing up to 50; "
+            f"got {long_term}, {years} and {smoothing}."
+        )
+    kept = {"age": (future.rates["age"] <= TAPER[0]) & np.isfinite(widths(future.rates, "age"))}
+    paths, history = (all_causes(part).isel(kept) for part in (future.rates, future.history))
+    if not paths.size or any((np.diff(paths[dim]) != 1).any() for dim in ("age", "year")):
+        raise DataError("A scale needs a forecast by single year, and by single age under 96.")
+    ahead = _smooth_improvement(xr.ufuncs.exp(xr.ufuncs.log(paths).mean("draw")), smoothing)
+    steps = np.arange(1, years + 1)
+    ahead = ahead.reindex(year=future.origin + steps, method="nearest")
+    share = xr.DataArray((steps / years) ** 2 * (3 - 2 * steps / years), {"year": ahead["year"]})
+    past = _smooth_improvement(history.where(history > 0), smoothing)
+    joined = xr.concat([past, (1 - share) * ahead + share * long_term], "year")
+
+    ages = np.arange(paths["age"].values[0], LAST_AGE + 1)
+    taper = np.interp(ages, [paths["age"].values[-1], TAPER[1]], [1, 0])
+    tapered = joined.reindex(age=ages, method="ffill") * xr.DataArray(taper, {"age": ages})
+    name = (
+        f"{future.model} on {future.source.name} ({future.source.kind}) to {future.origin}, "
+        f"converging to {long_term:.2%} by {future.origin + years}"
+    )
+    return _as_scale(tapered, name, future.source.simulated)
+
+
+def read_scale(files: File | Sequence[File] | Mapping[str, File]) -> xr.DataArray:
+    """Read an improvement scale, as fractions by age and year.
+
+    Give an XTbML file from the Society of Actuaries, or a CSV file or workbook with ages down and
+    years across, and a sheet for each sex. For the sexes' separate files give a list, or a
+    mapping from sex to file. A scale by age alone applies to every year.
+    """
+    parts, names = [], []
+    for sex, path in labelled_files(files):
+        for name, values in _scales_in(path):
+            parts.append(values.assign_coords(sex=sex) if sex else values)
+            names.append(name)
+            if values.isnull().any() or not abs(values).max() < 0.5:
+                place = name_cell(values, np.argwhere(~(abs(values.values) < 0.5))[0])
+                raise DataError(f"{name} needs a fraction at {place}, such as 0.01 for 1%.")
+    joined = join_sexes(parts, names)
+    if joined.isnull().any():
+        raise DataError(f"{' and '.join(names)} cover different ages or years. Read each alone.")
+    return _as_scale(joined, "; ".join(names), False)
+
+
+def project(table: Rates, scale: xr.DataArray | float, base_year: int) -> RateTable:
+    r"""Carry a base table forward under a scale, for cohort tables and valuations.
+
+    .. math:: q_{x,t} = q_{x,b} \prod_{s=b+1}^{t} (1 - i_{x,s})
+
+    Ages and years beyond the scale's last take its last, and ages before its first take its first.
+    The result runs from the base year :math:`b` until 130 years after the scale ends.
+
+    Parameters
+    ----------
+    table
+        From ``ml.read_rates``; or data or a fit, whose closed table in ``base_year`` is used.
+        An open age group's rate is continued by single ages, and ``q`` is 1 at 120.
+    scale
+        From `scale` or `read_scale`, or one fraction for every age and year.
+    base_year
+        The year to which the table's rates apply.
+
+    Examples
+    --------
+    >>> import mortlib as ml
+    >>> men = ml.load("usa", sample=True).select(sex="male", ages=(60, 99))
+    >>> q = ml.actuarial.project(men, 0.01, base_year=2019).q.sel(age=70)
+    >>> round(float(q.sel(year=2021) / q.sel(year=2019)), 4)
+    0.9801
+    """
+    require_counts(base_year=base_year)
+    base = _base_rates(table, base_year)
+    if not isinstance(scale, xr.DataArray):
+        scale = xr.DataArray([scale], {"age": [0]}, attrs={"scale": f"{scale:.2%} a year"})
+    if "age" not in scale.dims or not (abs(scale) < 0.5).all():
+        raise DataError("A scale is by age, with a fraction in every cell, such as 0.01 for 1%.")
+    if "year" not in scale.dims:
+        scale = scale.drop_vars("year", errors="ignore").expand_dims(year=[base_year + 1], axis=-1)
+    first, last = scale["year"].values[[0, -1]]
+    if first > base_year + 1 or not 0 < last - base_year + YEARS_PROJECTED < 500:
+        raise DataError(
+            f"The scale covers {first}-{last}, so it cannot carry a table on from {base_year}."
+        )
+    scale = _matched(scale, base)
+    years = np.arange(base_year, max(last, base_year) + YEARS_PROJECTED + 1)
+    cells = {"age": base["age"].values, "year": years}
+    yearly = scale.sel({d: v.clip(min=scale[d].values[0]) for d, v in cells.items()}, "ffill")
+    yearly = yearly.assign_coords(cells)
+    factor = (1 - yearly.where(yearly["year"] > base_year, 0)).cumprod("year")
+
+    q = probabilities(base)
+    rates = rates_from((q * factor).clip(max=1).where(q < 1, 1)).transpose(..., "age", "year")
+    source = getattr(table, "source", None) or Source("your rates")
+    if scale.attrs.get("simulated"):
+        source = Source(source.name, source.maker, simulated=True)
+    assumptions = {
+        **getattr(table, "assumptions", {}),
+        "base table": f"{source.name}, as of {base_year}",
+        "scale": scale.attrs.get("scale", "your own"),
+        "rule": "q(x, t) = q(x, t - 1) × (1 - scale(x, t)); the scale's last year holds for ever",
+    }
+    parts = {"base table": probabilities(base), "scale": scale.sel(year=slice(base_year + 1, None))}
+    return RateTable(rates, source, assumptions, parts)
+
+
+def labelled_files(files: File | Sequence[File] | Mapping[str, File]) -> list[tuple[str, Path]]:
+    """Each file, with its sex if the user named it."""
+    listed = [files] if isinstance(files, str | os.PathLike) else files
+    pairs = listed.items() if isinstance(listed, Mapping) else [("", file) for file in listed]
+    found = [(sex, Path(file).expanduser()) for sex, file in pairs]
+    if not found or {sex for sex, _ in found} - {"", "female", "male"}:
+        raise DataError("Give a file, a list of files, or {'female': file, 'male': file}.")
+    if absent := [path for _, path in found if not path.is_file()]:
+        raise DataError(f"There is no file {absent[0]}.")
+    return found
+
+
+def join_sexes(parts: Sequence[xr.DataArray], names: Sequence[str]) -> xr.DataArray:
+    """One array, or one for each sex, joined."""
+    if len(parts) == 1:
+        return parts[0]
+    sexes = [part["sex"].values.tolist() if "sex" in part.coords else "" for part in parts]
+    if sorted(map(str, sexes)) != ["female", "male"] or parts[0].dims != parts[1].dims:
+        raise DataError(
+            f"{', '.join(names)} are not a like table for each sex. Read one, or name them, as in "
+            "{'female': file, 'male': file}."
+        )
+    joined = xr.concat(parts, "sex", join="outer", coords="different", compat="equals")
+    return joined.sortby("sex")
+
+
+def _scales_in(path: Path) -> list[tuple[str, xr.DataArray]]:
+    if is_xml(path):
+        table = read_xtbml(path)
+        if not table.is_scale:
+            raise DataError(f"{path.name} is {table.name}, not a scale. Use ml.read_rates.")
+        return [(table.name, table.values)]
+    try:
+        if path.suffix.lower() == ".xlsx":
+            grids = pd.read_excel(path, sheet_name=None, header=None, dtype=str, nrows=1000)
+        else:
+            options = {"names": range(400), "dtype": str, "encoding_errors": "replace"}
+            grids = {"": pd.read_csv(path, header=None, nrows=1000, **options)}
+    except Exception as error:  # Each engine fails in its own way.
+        raise DataError(f"{path.name} is not XTbML, CSV or an .xlsx workbook: {error}") from None
+    # One of our own workbooks also has sheets of q.
+    tabs = [tab for tab in grids if tab.startswith("scale")] or list(grids)
+    found = [(tab, wide) for tab in tabs if (wide := _wide(grids[tab], path.name)) is not None]
+    if not found:
+        raise DataError(f"{path.name} has no table with ages down and years across.")
+    named = [(f"{path.name} {tab}".strip(), values) for tab, values in found]
+    return [
+        (name, values.assign_coords(sex=sex) if (sex := sex_named(name)) else values)
+        for name, values in named
+    ]
+
+
+def _wide(grid: pd.DataFrame, name: str) -> xr.DataArray | None:
+    """The cells under the first row of years, and beside the first column's ages."""
+    grid = grid.dropna(axis=1, how="all").fillna("").map(str.strip)
+    for position, row in enumerate(grid.values):
+        years = {at: int(c[:4]) for at, c in enumerate(row) if re.fullmatch(r"(19|2\d)\d\d\+?", c)}
+        if len(years) < 2 or not min(years):
+            continue
+        body = grid.values[position + 1 :]
+        labels = [re.fullmatch(r"[≤<=\s]*(\d{1,3})\+?", cell) for cell in body[:, min(years) - 1]]
+        ages = [int(label[1]) for label in labels if label]
+        if not ages or (np.diff(ages) != 1).any() or (np.diff(list(years.values())) != 1).any():
+            raise DataError(f"{name} needs each age and year once, in order: one sex to a table.")
+        cells = pd.DataFrame(body[list(map(bool, labels))][:, list(years)])
+        numbers = cells.map(lambda cell: cell[:-1] + "e-2" if cell.endswith("%") else cell)
+        values = numbers.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+        return xr.DataArray(values, {"age": ages, "year": list(years.values())})
+    return None
+
+
+def _as_scale(values: xr.DataArray, name: str, simulated: bool) -> xr.DataArray:
+    values = values.transpose(..., "age", "year", missing_dims="ignore").rename("improvement")
+    return values.drop_attrs().assign_attrs(scale=name, simulated=int(simulated))
+
+
+def _smooth_improvement(rates: xr.DataArray, smoothing: float) -> xr.DataArray:
+    """The yearly fall in ``q``, with gaps filled from their neighbours."""
+    rates = rates.drop_vars(["age_width", "year_width"], errors="ignore")
+    logs = xr.ufuncs.log(rates / (1 + rates / 2)).transpose(..., "age", "year")
+    fall = -logs.diff("year") / logs["year"].diff("year")
+    known = np.isfinite(fall.values)
+    total, weight = (
+        gaussian_filter(values, smoothing, mode="constant", axes=(-2, -1))
+        for values in (np.where(known, fall.values, 0), known.astype(float))
+    )
+    return fall.copy(data=-np.expm1(-total / np.maximum(weight, 1e-300)))
+
+
+def _base_rates(table: Rates, base_year: int) -> xr.DataArray:
+    rates = rates_of(table)
+    if "draw" in rates.dims:
+        raise DataError("A base table has no draws. Give data, a fit or a published table.")
+    if rates.sizes.get("year", 1) > 1 and base_year not in rates["year"]:
+        raise DataError(f"The table has several years, and {base_year} is not one of them.")
+    rates = rates if isinstance(table, RateTable) else closed_rates(table)
+    if "year" in rates.dims:
+        rates = rates.sel(year=base_year, method="nearest")
+    if not np.isin(rates["age_width"], (1, np.inf)).all():
+        raise DataError("A base table needs single ages. Split the groups first with ml.ungroup.")
+    rates = rates.drop_vars(["year", "year_width"], errors="ignore")
+    last = rates.isel(age=-1)
+    if np.isfinite(last["age_width"]) or (last == CERTAIN_DEATH).all():
+        return rates
+    # An open group becomes single ages, which a scale can improve and a spreadsheet can add up.
+    ages = np.arange(rates["age"].values[0], max(LAST_AGE, int(last["age"]) + 1) + 1)
+    single = rates.reindex(age=ages, method="ffill")
+    width = np.r_[np.ones(len(ages) - 1), np.inf]
+    return single.where(single["age"] < ages[-1], CERTAIN_DEATH).assign_coords(
+        age_width=("age", width)
+    )
+
+
+def _matched(scale: xr.DataArray, base: xr.DataArray) -> xr.DataArray:
+    """The scale for the table's own sexes and populations."""
+    for dim in set(scale.coords) & set(base.coords) - {"age", "age_width"}:
+        have, wanted = (np.atleast_1d(each[dim].values).tolist() for each in (scale, base))
+        if set(wanted) - set(have):
+            raise DataError(f"The scale's {dim} is {have}, and the table's {wanted}. Match them.")
+        scale = scale.sel({dim: base[dim].values}) if dim in scale.dims else scale
+    return scale

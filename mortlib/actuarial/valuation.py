@@ -1,0 +1,317 @@
+"""The value of a scheme's pensions, on every path of a forecast."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mortlib.actuarial.annuities import Timing, moments_of, require_interest, yearly_dying
+from mortlib.actuarial.rows import People, Rows, series_dims, series_of
+from mortlib.arrays import Array
+from mortlib.data.source import Source
+from mortlib.demography.life_table import closed_rates
+from mortlib.demography.old_ages import Closing
+from mortlib.demography.schedule import Rates, rates_of
+from mortlib.errors import DataError
+from mortlib.forecast.paths import Forecast
+from mortlib.labels import name_cell
+from mortlib.storable import storable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Interest: TypeAlias = float | Sequence[float] | Mapping[float, float] | pd.Series
+
+COLUMNS = {
+    "age": "",
+    "sex": "gender",
+    "amount": "pension benefit annual_amount annual_pension",
+    "deferment": "deferral deferred defer",
+    "escalation": "increase indexation",
+    "survivor": "survivor_share survivors_share spouse spouse_share reversion",
+    "survivor_age": "spouse_age",
+    "survivor_sex": "spouse_sex",
+}
+OLDEST_LIFE, MOST_YEARS, MOST_PAYMENTS = 125, 1000, 365
+# Payments stop once the scheme's discounted yearly outgo is this share of its value so far.
+NEGLIGIBLE = 1e-13
+
+
+@storable
+@dataclass(frozen=True, eq=False, repr=False)
+class Valuation:
+    """What `value` returns.
+
+    Attributes
+    ----------
+    total : xarray.DataArray
+        The expected present value of all the pensions: one number, or one for each ``draw``.
+    cash_flows : xarray.DataArray
+        The expected payments in each ``year``, undiscounted, and by ``draw`` likewise.
+    lives : pandas.Series
+        Each life's mean value, in the table's order. They add up to the mean of ``total``.
+    own_risk : float
+        The standard deviation of the present value from the chance in individual lifetimes, which
+        are independent, at the mean rates. The spread of ``total`` is the other, trend risk.
+    """
+
+    total: xr.DataArray
+    cash_flows: xr.DataArray
+    lives: pd.Series
+    own_risk: float
+    source: Source
+    assumptions: Mapping[str, str]
+
+    def summary(self) -> pd.DataFrame:
+        """The number of lives, the mean value, both risks, and the paths' 99.5th percentile."""
+        rows = {
+            "lives": len(self.lives),
+            "mean": float(self.total.mean()),
+            "trend risk (sd)": float(self.total.std()),
+            "own risk (sd)": self.own_risk,
+            "99.5% of paths": float(np.quantile(self.total.values, 0.995)),
+        }
+        return pd.Series(rows, name="value").rename_axis("measure").to_frame()
+
+    def plot(self) -> Figure:
+        """Draw the yearly payments, as a fan for a forecast."""
+        from mortlib.plots.curves import fan, lines
+        from mortlib.plots.style import mark
+
+        flows = self.cash_flows.isel(year=slice(80))
+        ax = (fan if "draw" in flows.dims else lines)(flows)
+        return mark(ax.get_figure(root=True), self.source.kind)  # type: ignore[arg-type]
+
+    def __repr__(self) -> str:
+        lines = [f"  {name:<10} {text}" for name, text in self.assumptions.items()]
+        heading = f"Valuation of {len(self.lives):,} lives: {float(self.total.mean()):,.2f}"
+        return "\n".join([heading, *lines])
+
+
+class _Lives(NamedTuple):
+    """``member`` and ``survivor`` are positions among the distinct ``series`` and ``ages``."""
+
+    series: np.ndarray
+    ages: np.ndarray
+    member: np.ndarray
+    survivor: np.ndarray
+    amount: Array
+    deferment: Array
+    escalation: Array
+    share: Array
+
+
+def value(
+    lives: People,
+    mortality: Rates,
+    interest: Interest,
+    year: int | None = None,
+    *,
+    cohort: bool = True,
+    timing: Timing = "advance",
+    payments: int = 1,
+    close: Closing | None = None,
+) -> Valuation:
+    """Value a table of pensions, on the closed table that `life_table` and `annuity` use.
+
+    Parameters
+    ----------
+    lives
+        A table, or a CSV or Excel file, with a row for each life. A bad row is named and refused.
+
+        - ``age``, in whole years at the start of ``year``, and the yearly ``amount``;
+        - ``sex``, and any other dimension that the rates have;
+        - optionally ``deferment``, the whole years until the pension starts, at that amount;
+        - ``escalation``, its yearly rise from then on, as a fraction;
+        - ``survivor``, the share of each payment that goes to a survivor once the member has died.
+          The survivor is of the same age and the other sex, unless ``survivor_age`` or
+          ``survivor_sex`` say otherwise. The two lives are independent.
+    mortality
+        A forecast, a published or projected table, data or a fit, by single age.
+    interest
+        One effective yearly rate, or a yield curve of spot rates: a mapping from terms in years,
+        or a list for terms of 1, 2, 3... It is straight between terms, and flat beyond them.
+    year
+        The valuation is at its start. The default is a forecast's first year.
+    cohort
+        If false, the rates of ``year`` hold for ever, as those of a table without years do.
+    timing, payments, close
+        As in `annuity`. By default, payments are yearly in advance.
+
+    Examples
+    --------
+    >>> import mortlib as ml
+    >>> usa = ml.load("usa", sample=True).select(ages=(55, 89), years=(1985, 2019))
+    >>> lives = {"age": [65, 92], "sex": ["female", "male"], "amount": [12_000, 8_000]}
+    >>> scheme = ml.actuarial.value(lives, ml.fit(usa, "apc").forecast(50, seed=1), 0.03)
+    >>> scheme.total.dims, scheme.cash_flows.dims, len(scheme.lives)
+    (('draw',), ('draw', 'year'), 2)
+    """
+    moments = moments_of(timing, payments, MOST_PAYMENTS)
+    terms, spot = _curve(interest)
+    last_age = int(rates_of(mortality)["age"][-1])
+    rates, year = _rates_from(mortality, year, cohort, close)
+    rows = Rows(lives, COLUMNS | {dim: "" for dim in series_dims(rates) if dim != "sex"})
+    people = _read_lives(rows, rates)
+    if "year" in rates.dims:
+        _require_years(rates, year, last_age - people.ages.min())
+
+    flows, total = [], np.zeros(rates.sizes.get("draw", 1))
+    each, squares = np.zeros((2, len(people.amount)))
+    # Running sums from which each life's expected squared value follows.
+    promised, received = np.zeros((2, len(people.amount)))
+    groups, pair = len(people.ages), people.member * len(people.ages) + people.survivor
+    for step, (alive, dying) in enumerate(_survival(rates, people)):
+        since = step - people.deferment
+        due = people.amount / payments * (1 + people.escalation) ** since * (since >= 0)
+        to_members = np.bincount(people.member, due, groups)
+        to_survivors = np.bincount(pair, due * people.share, groups**2).reshape(groups, groups)
+        flow, before = np.zeros_like(total), total.sum()
+        for moment in moments:
+            now = alive * (1 - moment * dying)
+            discount = (1 + np.interp(step + moment, terms, spot)) ** -(step + moment)
+            paid, member = now @ to_members, now.mean(0)[people.member]
+            widowed = np.zeros(1)
+            if to_survivors.any():
+                paid += ((1 - now) @ to_survivors * now).sum(1)
+                widowed = people.share * ((1 - now).T @ now / len(now)).ravel()[pair]
+            flow += paid
+            total += discount * paid
+            present, spouse = discount * due, people.share * now.mean(0)[people.survivor]
+            each += present * (member + widowed)
+            earlier = member * promised + spouse * (received - member * promised)
+            squares += present * (2 * earlier + present * (member + people.share * widowed))
+            promised += present
+            received += present * (member + people.share * (1 - member))
+        flows.append(flow)
+        if step > people.deferment.max() and total.sum() - before <= NEGLIGIBLE * before:
+            break
+    else:
+        raise DataError(
+            "Payments in the open age group have no finite value at this interest and escalation. "
+            "Lower the escalation, or close the table with rates that rise."
+        )
+
+    years = {"draw": np.arange(len(total)), "year": year + np.arange(len(flows))}
+    cash_flows = xr.DataArray(np.array(flows).T, years, name="payments")
+    totals = xr.DataArray(total, {"draw": years["draw"]}, name="value")
+    if "draw" not in rates.dims:
+        cash_flows, totals = (array.isel(draw=0, drop=True) for array in (cash_flows, totals))
+    source = getattr(mortality, "source", None) or Source("your rates")
+    model = f"{mortality.model} on " if isinstance(mortality, Forecast) else ""
+    assumptions = {
+        "mortality": f"{model}{source.name}" + " (simulated)" * source.simulated,
+        "rates": "by cohort" if "year" in rates.dims else "fixed",
+        "interest": " to ".join(dict.fromkeys(f"{rate:.2%}" for rate in spot[[0, -1]])),
+        "payments": f"{payments} a year, in {timing}" + f", from {year}" * bool(year),
+    }
+    own_risk = float(np.sqrt(max((squares - each**2).sum(), 0)))
+    by_life = pd.Series(each, rows.frame.index, name="value")
+    return Valuation(totals, cash_flows, by_life, own_risk, source, assumptions)
+
+
+def _curve(interest: Interest) -> tuple[Array, Array]:
+    try:
+        if isinstance(interest, xr.DataArray):
+            interest = interest.to_series() if interest.ndim else interest.item()
+        if isinstance(interest, Mapping | pd.Series):
+            curve = pd.Series(interest).sort_index()
+            terms, spot = curve.index.to_numpy(float), curve.to_numpy(float)
+        else:
+            spot = np.atleast_1d(np.asarray(interest, float))
+            terms = np.arange(1.0, len(spot) + 1)
+        if spot.ndim != 1 or not (np.diff(terms) > 0).all() or not 0 <= terms[0] <= terms[-1] < 500:
+            raise ValueError
+    except (TypeError, ValueError, IndexError):
+        raise DataError(
+            "Give interest as one rate, or as spot rates by term in years, like {1: 0.03, 10: 0.04}."
+        ) from None
+    for rate in spot:
+        require_interest(rate)
+    return terms, spot
+
+
+def _rates_from(
+    mortality: Rates, year: int | None, cohort: bool, close: Closing | None
+) -> tuple[xr.DataArray, int]:
+    """Closed rates from the valuation's year on; with no years if they are not to change."""
+    rates = rates_of(mortality)
+    if year is None and "year" in rates.coords:
+        if rates["year"].size > 1 and not isinstance(mortality, Forecast):
+            raise DataError("Give the valuation's year, such as year=2026.")
+        year = int(rates["year"].min())
+    if not isinstance(year or 0, int | np.integer):
+        raise DataError(f"year must be a whole number; got {year!r}.")
+    if isinstance(mortality, Forecast) and year is not None and year <= mortality.origin:
+        mortality = mortality.with_history().sel(year=slice(year, None))
+    closed = closed_rates(mortality, close=close)
+    if "year" in closed.dims:
+        years = closed["year"].values
+        if year not in years:
+            raise DataError(f"The rates cover {years[0]}-{years[-1]}, and not {year}.")
+        closed = closed.sel(year=slice(year, None) if cohort and len(years) > 1 else year)
+    return closed, int(year or 0)
+
+
+def _require_years(rates: xr.DataArray, year: int, ahead: int) -> None:
+    years = rates["year"].values
+    if (np.diff(years) != 1).any():
+        raise DataError("Cohort rates need consecutive single years. Give cohort=False.")
+    if years[-1] < year + ahead:
+        raise DataError(
+            f"The youngest life needs rates until {year + ahead}, and they end in {years[-1]}. "
+            f"Forecast {year + ahead - years[-1]} more years, use ml.actuarial.project, or give "
+            "cohort=False to hold the rates still."
+        )
+
+
+def _read_lives(rows: Rows, rates: xr.DataArray) -> _Lives:
+    first, last = rates["age"].values[[0, -1]]
+    # An open group that starts early would give the very old a younger person's rate.
+    oldest = max(OLDEST_LIFE, last) if last >= 100 else last
+    age = rows.numbers("age", first, oldest, whole=True)
+    share = rows.numbers("survivor", 0, 1, blank=0)
+    other_age = rows.numbers("survivor_age", 0, oldest, whole=True, blank=age)
+    too_young = (share > 0) & (other_age < first)
+    rows.refuse(too_young, "survivor_age", f"must be at least {first}, where the rates start")
+    series = other = series_of(rows, rates)
+    if "sex" in rates.coords and share.any():
+        own = rows.labels("sex", np.full(len(age), rates["sex"].values.flat[0]))
+        sexes = rows.labels("survivor_sex", np.where(own == "male", "female", "male"))
+        if "sex" in rates.dims:
+            other = series_of(rows, rates, sexes, share > 0)
+        else:
+            rows.positions("survivor_sex", sexes, [rates["sex"].item()], share > 0)
+    terms = (
+        rows.numbers("amount", 0, np.inf),
+        rows.numbers("deferment", 0, 100, whole=True, blank=0),
+        rows.numbers("escalation", -0.2, 0.2, blank=0),
+    )
+    rows.check()
+    keys = series * 1000 + age, np.where(share > 0, other * 1000 + other_age, series * 1000 + age)
+    distinct, places = np.unique(np.array(keys, int), return_inverse=True)
+    return _Lives(distinct // 1000, distinct % 1000, *places.reshape(2, -1), *terms, share)
+
+
+def _survival(rates: xr.DataArray, people: _Lives) -> Iterator[tuple[Array, Array]]:
+    """Year by year, the share still alive and the chance of dying, as (draw, series and age)."""
+    absent = [dim for dim in ("draw", "year") if dim not in rates.dims]
+    rates = rates.drop_vars(absent, errors="ignore").expand_dims(absent)
+    rates = rates.transpose("age", "year", ..., "draw")
+    q = yearly_dying(rates).reshape(*rates.shape[:2], -1, rates.sizes["draw"])
+    start = np.minimum(people.ages - rates["age"].values[0], len(q) - 1)
+    alive = np.ones((rates.sizes["draw"], len(people.ages)))
+    for step in range(MOST_YEARS):
+        # In the open group, the rate of the year of entry holds for ever.
+        steps = np.minimum(step, len(q) - 1 - start)
+        dying = q[start + steps, np.minimum(steps, q.shape[1] - 1), people.series].T
+        if np.isnan(dying).any():
+            place = name_cell(rates, np.argwhere(np.isnan(rates.values))[0])
+            raise DataError(f"The valuation needs rates that are missing, first at {place}.")
+        yield alive, dying
+        alive = alive * (1 - dying)
