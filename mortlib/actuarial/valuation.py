@@ -93,14 +93,16 @@ class Valuation:
         return "\n".join([heading, *lines])
 
 
-class _Lives(NamedTuple):
-    """``member`` and ``survivor`` are positions among the distinct ``series`` and ``ages``."""
+class _Contracts(NamedTuple):
+    """The distinct kinds of pension, each valued once for an amount of 1.
+
+    ``member`` and ``survivor`` are positions among the distinct ``series`` and ``ages``.
+    """
 
     series: np.ndarray
     ages: np.ndarray
     member: np.ndarray
     survivor: np.ndarray
-    amount: Array
     deferment: Array
     escalation: Array
     share: Array
@@ -157,20 +159,21 @@ def value(
     last_age = int(rates_of(mortality)["age"][-1])
     rates, year = _rates_from(mortality, year, cohort, close)
     rows = Rows(lives, COLUMNS | {dim: "" for dim in series_dims(rates) if dim != "sex"})
-    people = _read_lives(rows, rates)
+    people, contract, amount = _read_lives(rows, rates)
+    held = np.bincount(contract, amount)
     if "year" in rates.dims:
         _require_years(rates, year, last_age - people.ages.min())
 
     flows, total = [], np.zeros(rates.sizes.get("draw", 1))
-    each, squares = np.zeros((2, len(people.amount)))
+    each, squares = np.zeros((2, len(held)))
     # Running sums from which each life's expected squared value follows.
-    promised, received = np.zeros((2, len(people.amount)))
+    promised, received = np.zeros((2, len(held)))
     groups, pair = len(people.ages), people.member * len(people.ages) + people.survivor
     for step, (alive, dying) in enumerate(_survival(rates, people)):
         since = step - people.deferment
-        due = people.amount / payments * (1 + people.escalation) ** since * (since >= 0)
-        to_members = np.bincount(people.member, due, groups)
-        to_survivors = np.bincount(pair, due * people.share, groups**2).reshape(groups, groups)
+        due = (1 + people.escalation) ** since * (since >= 0) / payments
+        to_members = np.bincount(people.member, held * due, groups)
+        to_survivors = np.bincount(pair, held * due * people.share, groups**2).reshape(groups, -1)
         flow, before = np.zeros_like(total), total.sum()
         for moment in moments:
             now = alive * (1 - moment * dying)
@@ -210,8 +213,8 @@ def value(
         "interest": " to ".join(dict.fromkeys(f"{rate:.2%}" for rate in spot[[0, -1]])),
         "payments": f"{payments} a year, in {timing}" + f", from {year}" * bool(year),
     }
-    own_risk = float(np.sqrt(max((squares - each**2).sum(), 0)))
-    by_life = pd.Series(each, rows.frame.index, name="value")
+    own_risk = float(np.sqrt(max((squares - each**2)[contract] @ amount**2, 0)))
+    by_life = pd.Series(amount * each[contract], rows.frame.index, name="value")
     return Valuation(totals, cash_flows, by_life, own_risk, source, assumptions)
 
 
@@ -270,7 +273,8 @@ def _require_years(rates: xr.DataArray, year: int, ahead: int) -> None:
         )
 
 
-def _read_lives(rows: Rows, rates: xr.DataArray) -> _Lives:
+def _read_lives(rows: Rows, rates: xr.DataArray) -> tuple[_Contracts, np.ndarray, Array]:
+    """The contracts, and each life's contract and amount."""
     first, last = rates["age"].values[[0, -1]]
     # An open group that starts early would give the very old a younger person's rate.
     oldest = max(OLDEST_LIFE, last) if last >= 100 else last
@@ -287,18 +291,24 @@ def _read_lives(rows: Rows, rates: xr.DataArray) -> _Lives:
             other = series_of(rows, rates, sexes, share > 0)
         else:
             rows.positions("survivor_sex", sexes, [rates["sex"].item()], share > 0)
+    amount = rows.numbers("amount", 0, np.inf)
     terms = (
-        rows.numbers("amount", 0, np.inf),
         rows.numbers("deferment", 0, 100, whole=True, blank=0),
         rows.numbers("escalation", -0.2, 0.2, blank=0),
     )
     rows.check()
     keys = series * 1000 + age, np.where(share > 0, other * 1000 + other_age, series * 1000 + age)
-    distinct, places = np.unique(np.array(keys, int), return_inverse=True)
-    return _Lives(distinct // 1000, distinct % 1000, *places.reshape(2, -1), *terms, share)
+    columns = pd.DataFrame(dict(enumerate((*keys, *terms, share))))
+    contract = columns.groupby(list(columns), sort=False).ngroup().to_numpy()
+    example = np.empty(contract.max() + 1, int)
+    example[contract] = np.arange(len(contract))
+    kinds = columns.to_numpy()[example].T
+    distinct, places = np.unique(kinds[:2].astype(int), return_inverse=True)
+    people = _Contracts(distinct // 1000, distinct % 1000, *places.reshape(2, -1), *kinds[2:])
+    return people, contract, amount
 
 
-def _survival(rates: xr.DataArray, people: _Lives) -> Iterator[tuple[Array, Array]]:
+def _survival(rates: xr.DataArray, people: _Contracts) -> Iterator[tuple[Array, Array]]:
     """Year by year, the share still alive and the chance of dying, as (draw, series and age)."""
     absent = [dim for dim in ("draw", "year") if dim not in rates.dims]
     rates = rates.drop_vars(absent, errors="ignore").expand_dims(absent)
