@@ -22,7 +22,7 @@ from benchmarks.harness import (
 LIVES, PATHS, PEER_PATHS = 100_000, 1000, 50
 METHOD = f"""\
 {LIVES:,} simulated lives aged 55-100 are valued at 3% on {PATHS:,} paths of an `apc` forecast for the
-US. Times are CPU time on one thread, and include closing the tables but not the forecast. pyliferisk
+US. Times are CPU time on one thread, and leave out the forecast. pyliferisk
 is given the closed rates of each cohort and the amounts summed by sex and age, for {PEER_PATHS} of the
 paths; its time is scaled up to all of them, and its totals must agree with ours to 0.1%."""
 
@@ -67,12 +67,15 @@ def main() -> None:
     full, plain = (
         seconds(lambda t=t: ml.actuarial.value(t, future, 0.03), 3) for t in (lives, level)
     )
+    closed, peer = ml.life_table(future)["m"], peer_seconds(level, future)
+    same = seconds(lambda: ml.actuarial.value(level, closed, 0.03, 2020))
     peak = peak_megabytes("from benchmarks.actuarial import *; ml.actuarial.value(*job(), 0.03)")
     ages = seconds(lambda: ml.annuity(future, list(range(55, 90)), 0.03), 2)
     rows = [
         Row("With deferments, escalation and survivors", duration(full), "", "3 s", full < 3),
         Row("Its peak memory, with the forecast", f"{peak:,.0f} MB", "", "under 1 GB", peak < 1000),
-        speedup("Level pensions", plain, "pyliferisk", peer_seconds(level, future), 100),
+        speedup("Level pensions, from closed rates", same, "pyliferisk", peer, 100),
+        speedup("The same, closing the rates too", plain, "pyliferisk", peer),
         Row("Annuities at 35 ages, for every cohort, sex and path", duration(ages)),
     ]
     save("actuarial", "Valuing a pension scheme", METHOD, rows)

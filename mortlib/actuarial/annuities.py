@@ -110,7 +110,9 @@ def yearly_dying(rates: xr.DataArray) -> Array:
     widths = rates["age_width"].values
     if (widths[np.isfinite(widths)] != 1).any():
         raise DataError("An annuity needs single ages. Split the groups first with ml.ungroup.")
-    dying = np.minimum(rates.values / (1 + rates.values / 2), 1)
+    dying = rates.values / 2
+    dying += 1
+    np.minimum(np.divide(rates.values, dying, out=dying), 1, out=dying)
     if rates["age"][0] == 0:
         dying[:1] = intervals(rates.isel(age=[0]), "hmd").dying
     return np.asarray(dying)

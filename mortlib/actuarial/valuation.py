@@ -15,8 +15,8 @@ from mortlib.actuarial.rows import People, Rows, series_dims, series_of
 from mortlib.arrays import Array
 from mortlib.data.source import Source
 from mortlib.demography.life_table import closed_rates
-from mortlib.demography.old_ages import Closing
-from mortlib.demography.schedule import Rates, rates_of
+from mortlib.demography.old_ages import Closing, ages_fitted, close_rates
+from mortlib.demography.schedule import Rates, all_causes, rates_of
 from mortlib.errors import DataError
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import name_cell
@@ -40,6 +40,7 @@ COLUMNS = {
 OLDEST_LIFE, MOST_YEARS, MOST_PAYMENTS = 125, 1000, 365
 # Payments stop once the scheme's discounted yearly outgo is this share of its value so far.
 NEGLIGIBLE = 1e-13
+YEARS_AT_ONCE = 8
 
 
 @storable
@@ -169,23 +170,24 @@ def value(
     # Running sums from which each life's expected squared value follows.
     promised, received = np.zeros((2, len(held)))
     groups, pair = len(people.ages), people.member * len(people.ages) + people.survivor
-    for step, (alive, dying) in enumerate(_survival(rates, people)):
+    for step, (alive, dying) in enumerate(_survival(rates, people, close)):
         since = step - people.deferment
         due = (1 + people.escalation) ** since * (since >= 0) / payments
         to_members = np.bincount(people.member, held * due, groups)
         to_survivors = np.bincount(pair, held * due * people.share, groups**2).reshape(groups, -1)
         flow, before = np.zeros_like(total), total.sum()
         for moment in moments:
-            now = alive * (1 - moment * dying)
+            now = (alive * (1 - moment * dying) if moment else alive).T
             discount = (1 + np.interp(step + moment, terms, spot)) ** -(step + moment)
-            paid, member = now @ to_members, now.mean(0)[people.member]
+            mean = now.mean(0)
+            paid, member = now @ to_members, mean[people.member]
             widowed = np.zeros(1)
             if to_survivors.any():
                 paid += ((1 - now) @ to_survivors * now).sum(1)
                 widowed = people.share * ((1 - now).T @ now / len(now)).ravel()[pair]
             flow += paid
             total += discount * paid
-            present, spouse = discount * due, people.share * now.mean(0)[people.survivor]
+            present, spouse = discount * due, people.share * mean[people.survivor]
             each += present * (member + widowed)
             earlier = member * promised + spouse * (received - member * promised)
             squares += present * (2 * earlier + present * (member + people.share * widowed))
@@ -242,7 +244,10 @@ def _curve(interest: Interest) -> tuple[Array, Array]:
 def _rates_from(
     mortality: Rates, year: int | None, cohort: bool, close: Closing | None
 ) -> tuple[xr.DataArray, int]:
-    """Closed rates from the valuation's year on; with no years if they are not to change."""
+    """Rates from the valuation's year on; with no years if they are not to change.
+
+    Paths are left to be closed as they are needed.
+    """
     rates = rates_of(mortality)
     if year is None and "year" in rates.coords:
         if rates["year"].size > 1 and not isinstance(mortality, Forecast):
@@ -252,7 +257,8 @@ def _rates_from(
         raise DataError(f"year must be a whole number; got {year!r}.")
     if isinstance(mortality, Forecast) and year is not None and year <= mortality.origin:
         mortality = mortality.with_history().sel(year=slice(year, None))
-    closed = closed_rates(mortality, close=close)
+    paths = "draw" in rates.dims
+    closed = all_causes(rates_of(mortality)) if paths else closed_rates(mortality, close=close)
     if "year" in closed.dims:
         years = closed["year"].values
         if year not in years:
@@ -277,7 +283,8 @@ def _read_lives(rows: Rows, rates: xr.DataArray) -> tuple[_Contracts, np.ndarray
     """The contracts, and each life's contract and amount."""
     first, last = rates["age"].values[[0, -1]]
     # An open group that starts early would give the very old a younger person's rate.
-    oldest = max(OLDEST_LIFE, last) if last >= 100 else last
+    early = last < 100 and np.isinf(rates["age_width"].values[-1])
+    oldest = last if early else max(OLDEST_LIFE, last)
     age = rows.numbers("age", first, oldest, whole=True)
     share = rows.numbers("survivor", 0, 1, blank=0)
     other_age = rows.numbers("survivor_age", 0, oldest, whole=True, blank=age)
@@ -308,20 +315,31 @@ def _read_lives(rows: Rows, rates: xr.DataArray) -> tuple[_Contracts, np.ndarray
     return people, contract, amount
 
 
-def _survival(rates: xr.DataArray, people: _Contracts) -> Iterator[tuple[Array, Array]]:
-    """Year by year, the share still alive and the chance of dying, as (draw, series and age)."""
+def _survival(
+    rates: xr.DataArray, people: _Contracts, close: Closing | None
+) -> Iterator[tuple[Array, Array]]:
+    """Year by year, the share still alive and the chance of dying, as (series and age, draw)."""
     absent = [dim for dim in ("draw", "year") if dim not in rates.dims]
     rates = rates.drop_vars(absent, errors="ignore").expand_dims(absent)
     rates = rates.transpose("age", "year", ..., "draw")
-    q = yearly_dying(rates).reshape(*rates.shape[:2], -1, rates.sizes["draw"])
-    start = np.minimum(people.ages - rates["age"].values[0], len(q) - 1)
-    alive = np.ones((rates.sizes["draw"], len(people.ages)))
+    first, last_year = int(rates["age"][0]), rates.sizes["year"] - 1
+    alive, dying = np.ones((2, len(people.ages), rates.sizes["draw"]))
     for step in range(MOST_YEARS):
+        # A few years are closed at a time, from the youngest age still to be met.
+        if step <= last_year and step % YEARS_AT_ONCE == 0:
+            skipped = min(people.ages.min() + step - first, rates.sizes["age"] - ages_fitted(rates))
+            part = rates[skipped:, step : step + YEARS_AT_ONCE]
+            closed = close_rates(part.copy(data=np.ascontiguousarray(part.values)), close)
+            q = yearly_dying(closed).reshape(*closed.shape[:2], -1, rates.sizes["draw"])
+            start, youngest = step, first + skipped
+        rows = people.ages + step - youngest
         # In the open group, the rate of the year of entry holds for ever.
-        steps = np.minimum(step, len(q) - 1 - start)
-        dying = q[start + steps, np.minimum(steps, q.shape[1] - 1), people.series].T
-        if np.isnan(dying).any():
-            place = name_cell(rates, np.argwhere(np.isnan(rates.values))[0])
-            raise DataError(f"The valuation needs rates that are missing, first at {place}.")
+        moving = (rows < len(q)) | (step == 0)
+        if moving.any():
+            cells = rows[moving].clip(max=len(q) - 1), min(step, last_year) - start
+            dying[moving] = q[*cells, people.series[moving]]
+            if not dying.min() >= 0:
+                place = name_cell(closed, np.argwhere(~(closed.values >= 0))[0])
+                raise DataError(f"The valuation needs a rate that is missing or negative: {place}.")
         yield alive, dying
         alive = alive * (1 - dying)
