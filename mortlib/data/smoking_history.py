@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -32,6 +33,7 @@ class SmokingHistory:
     prevalence: xr.DataArray
     ever_smoked: xr.DataArray | None
     source: Source
+    _extends_backwards: ClassVar[bool] = True
 
     @classmethod
     def from_probabilities(
@@ -43,12 +45,12 @@ class SmokingHistory:
         n(x-1) start(x)``. Nobody relapses, and smokers die no sooner than others, so
         shares at old ages are too high.
         """
-        start = initiation.transpose(*DIMS)
-        stay = 1 - cessation.transpose(*DIMS).values
-        ever = 1 - np.cumprod(1 - start.values, axis=1)
-        smoking = np.diff(ever, axis=1, prepend=0)
-        for age in range(1, smoking.shape[1]):
-            smoking[:, age] += smoking[:, age - 1] * stay[:, age]
+        start = initiation.transpose(..., "age", "cohort")
+        stay = 1 - cessation.transpose(*start.dims).values
+        ever = 1 - np.cumprod(1 - start.values, axis=-2)
+        smoking = np.diff(ever, axis=-2, prepend=0)
+        for age in range(1, start.sizes["age"]):
+            smoking[..., age, :] += smoking[..., age - 1, :] * stay[..., age, :]
         return cls(
             start.copy(data=smoking).rename("prevalence"),
             start.copy(data=ever).rename("ever_smoked"),
@@ -79,7 +81,7 @@ class SmokingHistory:
         self._require_ages(by_age, by_age)
         return self.ever_smoked.sel(age=by_age, drop=True)
 
-    def cut(self, year: int) -> SmokingHistory:
+    def cut(self, year: int) -> Self:
         """Keep what had happened by the end of a calendar year; the rest becomes NaN.
 
         What is kept may still have been estimated from later surveys.
@@ -88,9 +90,7 @@ class SmokingHistory:
         ever = None if self.ever_smoked is None else self.ever_smoked.where(past)
         return replace(self, prevalence=self.prevalence.where(past), ever_smoked=ever)
 
-    def select(
-        self, *, sex: str | None = None, cohorts: tuple[int, int] | None = None
-    ) -> SmokingHistory:
+    def select(self, *, sex: str | None = None, cohorts: tuple[int, int] | None = None) -> Self:
         """Keep one sex, or the cohorts from the first to the last given.
 
         Cohorts born before the table's first are given its history. Those born after
@@ -108,7 +108,7 @@ class SmokingHistory:
             if cohorts is None:
                 return shares
             wanted = np.arange(cohorts[0], cohorts[1] + 1)
-            held = np.maximum(wanted, int(shares.cohort[0]))
+            held = np.maximum(wanted, int(shares.cohort[0])) if self._extends_backwards else wanted
             return shares.reindex(cohort=held).assign_coords(cohort=wanted)
 
         ever = None if self.ever_smoked is None else pick(self.ever_smoked)
@@ -124,9 +124,13 @@ class SmokingHistory:
 
     def __repr__(self) -> str:
         shares = self.prevalence
+        levels = ", ".join(np.atleast_1d(shares.coords.get("education", [])))
+        education = f"  education {levels}\n" if levels else ""
+        draws = f"  draws    {shares.sizes['draw']:,}\n" if "draw" in shares.dims else ""
         return (
             f"Smoking histories: {self.source.name} ({self.source.kind})\n"
             f"  sex      {', '.join(np.atleast_1d(shares.sex.values))}\n"
+            f"{education}{draws}"
             f"  ages     {int(shares.age[0])}-{int(shares.age[-1])}\n"
             f"  cohorts  {int(shares.cohort[0])}-{int(shares.cohort[-1])}\n"
             f"  maker    {self.source.maker}\n"

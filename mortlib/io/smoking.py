@@ -6,7 +6,7 @@ import os
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Literal, TypeAlias, overload
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,12 @@ import xarray as xr
 
 from mortlib.data.mortality import Mortality
 from mortlib.data.smoking_history import DIMS, SmokingHistory
+from mortlib.data.smoking_survey import SmokingSurvey
 from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.io.catalogue import use_sample
 from mortlib.io.downloads import fetch
+from mortlib.io.nhanes import NHANES, SIMULATED_SURVEY, nhanes
 from mortlib.io.readers.cells import Table, from_frame, has_columns, table
 from mortlib.io.readers.files import sheets
 from mortlib.io.readers.smoking_table import smoking_rows
@@ -41,6 +43,12 @@ LATEST_FIRST_AGE = 15
 SAMPLE_KNOTS = np.arange(1890, 2001, 10)
 
 
+@overload
+def smoking(source: Literal["nhanes"], *, sample: bool | None = None) -> SmokingSurvey: ...
+@overload
+def smoking(
+    source: str | os.PathLike[str] | pd.DataFrame = ..., *, sample: bool | None = None
+) -> SmokingHistory: ...
 def smoking(
     source: str | os.PathLike[str] | pd.DataFrame = "cisnet", *, sample: bool | None = None
 ) -> SmokingHistory:
@@ -49,14 +57,14 @@ def smoking(
     Parameters
     ----------
     source
-        ``"cisnet"`` for the United States, or your own table as a file or DataFrame.
+        ``"cisnet"`` or ``"nhanes"`` for the United States, or your own file or DataFrame.
         A table has the columns ``sex``, ``age`` and ``cohort`` (or ``year``), and either
         ``prevalence`` (with ``ever_smoked`` if known) or the yearly probabilities
         ``initiation`` and ``cessation``. Values are shares from 0 to 1, or percentages marked
         with ``%`` in the cell or the header. Ages and cohorts between those given are
         interpolated linearly. If it starts by age 15, nobody younger smokes.
     sample
-        Use the simulated stand-in for CISNET's tables. By default, only when
+        Use the simulated stand-in for CISNET's tables or NHANES. By default, only when
         ``MORTLIB_SAMPLE`` is set.
 
     Returns
@@ -64,6 +72,8 @@ def smoking(
     SmokingHistory
         CISNET's cohorts run from 1864 to 2100. Those up to 1890 share one pattern, and
         everything after 2018 is CISNET's projection. Its terms are non-commercial.
+        NHANES gives a `SmokingSurvey` of those born in 1922-1992, by education too, whose
+        ``bootstrap`` and ``summary`` give intervals. It knows only survivors to 2001-2018.
 
     Examples
     --------
@@ -73,17 +83,22 @@ def smoking(
     ('sex', 'cohort')
     >>> bool(history.cut(2003).prevalence_at(30).sel(cohort=1980).isnull().all())
     True
+    >>> ml.smoking("nhanes", sample=True).bootstrap(20, seed=1).ever_smokers(40).dims
+    ('draw', 'sex', 'education', 'cohort')
     """
     if isinstance(source, pd.DataFrame):
         return _from_table(replace(from_frame(source), name="the smoking table"))
+    sample = use_sample() if sample is None else sample
+    if source == "nhanes":
+        return nhanes(sample)
     if source == "cisnet":
-        if use_sample() if sample is None else sample:
+        if sample:
             parameters = pd.read_csv(table_path("sample/smoking.csv"))
             return SmokingHistory.from_probabilities(*_sample_probabilities(parameters), SIMULATED)
         return SmokingHistory.from_probabilities(*_cisnet_probabilities(), CISNET)
     path = Path(source).expanduser()
     if not path.is_file():
-        raise DataError(f"No smoking table at {source}. Give 'cisnet' or the path of a file.")
+        raise DataError(f"No smoking table at {source}. Give 'cisnet', 'nhanes' or a file's path.")
     found = sheets(path)
     tables = [sheet for sheet in found if has_columns(sheet)] or found[:1]
     if len(tables) > 1:
@@ -95,13 +110,18 @@ def smoking_for(data: Mortality, choice: Smoking) -> SmokingHistory | None:
     """CISNET's histories for True (their stand-in, for simulated data), none, or the user's."""
     if choice is None or isinstance(choice, bool):
         return smoking(sample=data.source.simulated) if choice else None
-    return choice if isinstance(choice, SmokingHistory) else smoking(choice)
+    history = choice if isinstance(choice, SmokingHistory) else smoking(choice)
+    if "draw" in history.prevalence.dims:
+        raise DataError("A model takes one set of smoking histories, and not draws of them.")
+    if isinstance(history, SmokingSurvey) and "education" in history.prevalence.dims:
+        return history.select(education="all")
+    return history
 
 
 def pairing_note(history: SmokingHistory, mortality: Source) -> str:
     """A caution for the reader if US smoking meets deaths not known to be American, else ""."""
     american = re.search(r"United States|(?<![A-Za-z])USA?(?![A-Za-z])|\busa\b", mortality.name)
-    if american or history.source not in (CISNET, SIMULATED):
+    if american or history.source not in (CISNET, SIMULATED, NHANES, SIMULATED_SURVEY):
         return ""
     return (
         "**These smoking histories describe the United States, and these deaths may not.** "
