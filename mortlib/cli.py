@@ -6,20 +6,21 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from mortlib.errors import DataError
-from mortlib.publish.errors import BuildError
+from mortlib.publish.errors import BuildError, MissingFileError
 from mortlib.publish.startup import skip_slow_imports
 
 if TYPE_CHECKING:
     from mortlib.publish.book import Book, Chapter
     from mortlib.publish.job import Job
 
+_T = TypeVar("_T")
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _data_option = click.option(
     "--data",
@@ -101,17 +102,16 @@ def run(chapter: str, settings: Sequence[tuple[str, str]], out: Path | None, dat
     """Run one chapter with new parameters, as a notebook and a web page."""
     from mortlib.publish.build import build_chapter
     from mortlib.publish.job import Job
-    from mortlib.publish.parameters import check_values
 
     book = _book()
     found = book.chapter(chapter)
-    names = [name for name, _ in settings]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise DataError(f"{repeated[0]} is given twice. To try several values, use mortlib sweep.")
-    values = check_values(found.parameters, dict(settings))
-    sample = _sample_for([Job(found, values=values)], data)
+    values = _checked(found, _by_name(settings))
     folder = out or book.build_folder / "runs" / found.name
-    notebook, page = build_chapter(book, Job(found, sample, values), folder)
+    notebook, page = _on_data(
+        [Job(found, values=values)],
+        data,
+        lambda sample: build_chapter(book, Job(found, sample, values), folder),
+    )
     click.echo(f"Notebook: {notebook}\nWeb page: {page}")
 
 
@@ -135,9 +135,12 @@ def sweep(
     found = book.chapter(chapter)
     points, base = sweeps.read_grid(grid, found), grid.absolute().parent
     backend = dask_cluster(scheduler) if scheduler else local_cores(jobs)
-    sample = _sample_for([Job(found, values=point, base=base) for point in points], data)
     folder = out or book.build_folder / "sweeps" / found.name
-    failures = sweeps.sweep(book, found, points, base, sample, folder, backend)
+    failures = _on_data(
+        [Job(found, values=point, base=base) for point in points],
+        data,
+        lambda sample: sweeps.sweep(book, found, points, base, sample, folder, backend),
+    )
     click.echo(f"Comparison: {folder / 'results.csv'}\nBook: {folder / 'html' / 'index.html'}")
     if failures:
         reasons = "".join(f"\n{run}: {why.splitlines()[0]}" for run, why in failures.items())
@@ -208,11 +211,16 @@ def fetch() -> None:
 def list_data() -> None:
     """Show the catalogue, and which of its files are on this computer."""
     from mortlib.io.catalogue import DATASETS
-    from mortlib.io.downloads import cache_folder, locate, pinned_files
+    from mortlib.io.downloads import cache_folder, damage, locate, pinned_files
+
+    def place(name: str) -> str:
+        path = locate(name)
+        wrong = path and damage(name, path)
+        return f"damaged ({wrong}): remove {path}" if wrong else str(path or "not here")
 
     click.echo(f"Data sets: {', '.join(DATASETS)}\n")
     rows = [
-        (name, f"{int(pin['bytes']) / 1e6:5.1f} MB", str(locate(name) or "not here"))
+        (name, f"{int(pin['bytes']) / 1e6:5.1f} MB", place(name))
         for name, pin in pinned_files().items()
     ]
     _echo_columns(rows)
@@ -279,21 +287,51 @@ def _chapters(book: Book, names: Sequence[str]) -> list[Chapter]:
     return list(dict.fromkeys(map(book.chapter, names))) or book.chapters
 
 
+def _by_name(settings: Sequence[tuple[str, str]]) -> dict[str, str]:
+    names = [name for name, _ in settings]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise DataError(f"{repeated[0]} is given twice. To try several values, use mortlib sweep.")
+    return dict(settings)
+
+
+def _checked(chapter: Chapter, settings: dict[str, str]) -> dict[str, Any]:
+    from mortlib.publish.parameters import check_values
+    from mortlib.publish.rules import check_rules
+
+    values = check_values(chapter.parameters, settings)
+    check_rules(chapter.parameters, values)
+    return values
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
 def _choose_sample(data: str) -> bool:
     from mortlib.publish.needs import choose_sample
 
-    return choose_sample(data, lambda message: print(message, file=sys.stderr))
+    return choose_sample(data, _say)
 
 
-def _sample_for(jobs: Sequence[Job], data: str) -> bool:
-    """Settle ``--data`` for single runs, which download only the files that they need.
+def _on_data(jobs: Sequence[Job], data: str, work: Callable[[bool], _T]) -> _T:
+    """Settle ``--data`` for runs, which need only their own files, and call ``work(sample)``.
 
     A run on the user's own files never falls back to the sample.
     """
+    from mortlib.publish.needs import choose_sample, fallback_notice
+
     own_files = any(job.names_own_data for job in jobs)
     if own_files and data == "sample":
         raise DataError("--data sample would call your own files simulated. Leave it out.")
-    return not own_files and data != "real" and _choose_sample(data)
+    if own_files or data == "real":
+        return work(False)
+    if choose_sample(data, _say, dict.fromkeys(n for job in jobs for n in job.datasets)):
+        return work(True)
+    try:
+        return work(False)
+    except MissingFileError as error:  # one that the chapter reads besides its data set
+        _say(fallback_notice(error))
+        return work(True)
 
 
 def _echo_columns(rows: Sequence[Sequence[str]]) -> None:

@@ -63,6 +63,15 @@ def test_data_list_and_fetch_with_nothing_here(tmp_path):
     assert "switches downloads off" in mortlib("data", "fetch", code=1, **nothing)
 
 
+def test_data_list_shows_a_truncated_file_as_damaged(tmp_path):
+    name, pin = next(iter(pinned_files().items()))
+    (tmp_path / name).parent.mkdir(parents=True)
+    (tmp_path / name).write_bytes(b"12345")
+    said = mortlib("data", "list", MORTLIB_DATA=str(tmp_path), MORTLIB_CACHE=str(tmp_path))
+    (line,) = (line for line in said.splitlines() if line.startswith(name))
+    assert "damaged" in line and f"5 bytes in place of {int(pin['bytes']):,}" in line
+
+
 def test_init_copies_the_book_and_overwrites_nothing(tmp_path):
     mortlib("init", tmp_path / "copy")
     assert (tmp_path / "copy" / "_toc.yml").read_bytes() == (PROJECT / "_toc.yml").read_bytes()

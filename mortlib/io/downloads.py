@@ -37,6 +37,17 @@ def locate(name: str) -> Path | None:
     return next((path for path in paths if path.is_file()), None)
 
 
+def damage(name: str, path: Path) -> str:
+    """How the file at ``path`` differs from the pinned file ``name``; empty if it does not."""
+    pin, size = pinned_files()[name], path.stat().st_size
+    with path.open("rb") as file:
+        if hashlib.file_digest(file, "sha256").hexdigest() == pin["sha256"]:
+            return ""
+    if size != (expected := int(pin.get("bytes", size))):
+        return f"its checksum differs, and it has {size:,} bytes in place of {expected:,}"
+    return "its checksum differs"
+
+
 def fetch(name: str) -> Path:
     """The path of a pinned file, checked against its hash, and downloaded if it is not here."""
     if name not in pinned_files():
@@ -45,11 +56,9 @@ def fetch(name: str) -> Path:
     path = locate(name)
     if path is None:
         return _download(name, pin)
-    with path.open("rb") as file:
-        checksum = hashlib.file_digest(file, "sha256").hexdigest()
-    if checksum != pin["sha256"]:
+    if wrong := damage(name, path):
         raise DataError(
-            f"{path} is not the release that the catalogue pins (its checksum differs). Remove it "
+            f"{path} is not the release that the catalogue pins ({wrong}). Remove it "
             "to download that release, or read your own copy with ml.read."
         )
     return path

@@ -6,12 +6,17 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from mortlib.publish.book import Book, Chapter, files_under, write_notebook
-from mortlib.publish.errors import BuildError
+import nbformat
+
+from mortlib.publish import unlisted
+from mortlib.publish.book import Book, Chapter, files_under
+from mortlib.publish.errors import BuildError, MissingFileError, UnavailableError
+from mortlib.publish.folders import locked
 from mortlib.publish.job import Job, Outcome
+from mortlib.publish.ownership import check_file, check_site, write_file
 from mortlib.publish.runner import local_cores, run_all
 from mortlib.publish.scorecard import Scorecard
-from mortlib.publish.site import build_site, check_replaceable
+from mortlib.publish.site import WHOLE_BOOK, build_site
 from mortlib.publish.web_page import SAMPLE_BANNER, Pages, labelled
 
 REFERENCES = b"# References\n\n```{bibliography}\n```\n"
@@ -34,7 +39,15 @@ def build_book(
     book: Book, target: Path, sample: bool = False, stored: bool = False, workers: int | None = None
 ) -> None:
     """Build every page into ``target``, from fresh runs or from the ``stored`` outputs."""
-    check_replaceable(target)
+    target = target.resolve()
+    with locked(target.parent):
+        check_site(target, WHOLE_BOOK)
+        pages = _book_pages(book, sample, stored, workers)
+        print("Assembling the pages.", file=sys.stderr)
+        build_site(book, pages, book.toc, target)
+
+
+def _book_pages(book: Book, sample: bool, stored: bool, workers: int | None) -> Pages:
     notebooks = {chapter.page: chapter.notebook() for chapter in book.chapters}
     figure_data: dict[str, Mapping[str, str]] = {}
     if not stored:
@@ -57,8 +70,7 @@ def build_book(
         from mortlib.publish.speed import speed_page
 
         _fill(pages, "speed", speed_page(book.root / "benchmarks" / "results"))
-    print("Assembling the pages.", file=sys.stderr)
-    build_site(book, pages, book.toc, target)
+    return pages
 
 
 def build_chapter(book: Book, job: Job, folder: Path) -> tuple[Path, Path]:
@@ -67,18 +79,26 @@ def build_chapter(book: Book, job: Job, folder: Path) -> tuple[Path, Path]:
     saved = folder / f"{name}.ipynb"
     if saved.resolve() == job.chapter.path.resolve():
         raise BuildError(f"The run would overwrite the chapter {saved}. Choose another --out.")
-    check_replaceable(site)
     job.check_data()
-    outcomes, failures = run_all({name: job}, folder / ".runs", local_cores(1))
-    if failures:
-        raise BuildError(f"{name} failed {failures[name]}")
-    outcome = outcomes[name]
-    write_notebook(saved, labelled(job.notebook(outcome, full_paths=True), job.sample))
+    command = f"mortlib run {name}"
+    with locked(folder):
+        check_site(site, command)
+        check_file(saved)
+        outcomes, failures = run_all({name: job}, folder / ".runs", local_cores(1))
+        if failures:
+            kind = MissingFileError if isinstance(failures[name], UnavailableError) else BuildError
+            raise kind(f"{name} failed {failures[name]}")
+        outcome = outcomes[name]
+        notebook = labelled(job.notebook(outcome, full_paths=True), job.sample)
+        write_file(saved, f"{nbformat.writes(notebook)}\n".encode())
 
-    pages = Pages({"references.md": REFERENCES})
-    pages.add_notebook(name, job.notebook(outcome), outcome.figure_data, job.sample, alone=True)
-    toc = {"format": "jb-book", "root": name, "chapters": [{"file": "references"}]}
-    build_site(book, pages, toc, site, title=f"mortlib run {name}")
+        references = "references"
+        if (site / "references.html").exists() and unlisted.maker(site) != command:
+            references += f"-{name}"  # another chapter's page links to that one
+        pages = Pages({f"{references}.md": REFERENCES})
+        pages.add_notebook(name, job.notebook(outcome), outcome.figure_data, job.sample, alone=True)
+        toc = {"format": "jb-book", "root": name, "chapters": [{"file": references}]}
+        build_site(book, pages, toc, site, title=command)
     return saved, site / f"{name}.html"
 
 

@@ -16,5 +16,13 @@ class RefusalError(CellError):
     """A notebook stopped with a ``DataError``: its data or settings are at fault, not its code."""
 
 
+class UnavailableError(RefusalError):
+    """A notebook asked for a file of the catalogue that is not here and cannot be downloaded."""
+
+
 class BuildError(Exception):
     """A command could not finish; the message says what stopped it."""
+
+
+class MissingFileError(BuildError):
+    """Nothing could run, for want of a file of the catalogue."""

@@ -7,7 +7,6 @@ import json
 import os
 import shutil
 import sys
-import tempfile
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -23,8 +22,11 @@ import mortlib
 from mortlib.errors import DataError
 from mortlib.paths import table_path
 from mortlib.publish.book import Chapter, files_under, tags
+from mortlib.publish.folders import scratch_folder
 from mortlib.publish.kernel import Kernel
+from mortlib.publish.ownership import file_hash
 from mortlib.publish.parameters import Parameter
+from mortlib.publish.rules import check_rules
 
 _NUMERICAL_STACK = ["numpy", "scipy", "pandas", "xarray", "matplotlib", "statsmodels", "arviz"]
 
@@ -74,14 +76,30 @@ class Job:
             for file in files_under(path)
         }
 
-    def check_data(self) -> None:
-        """Refuse a data set that lacks what the chapter needs, before any kernel starts."""
-        from mortlib.publish.needs import check_needs
-
+    @property
+    def datasets(self) -> list[str]:
+        """The value of each data parameter: a catalogue name, or the user's files."""
         values = self._values(full_paths=True)
-        for name, parameter in self.chapter.parameters.items():
-            if parameter.is_data and name in values:
-                check_needs(self.chapter.name, values[name], parameter.needs, self.sample)
+        parameters = self.chapter.parameters.items()
+        return [values.get(name, p.default) for name, p in parameters if p.is_data]
+
+    def check_data(self) -> None:
+        """Refuse settings or data that the chapter cannot use, before any kernel starts."""
+        from mortlib.publish.needs import check_needs, open_checked, spans
+
+        parameters = self.chapter.parameters
+        check_rules(parameters, self.values)
+        if not self.values:  # the tests run every chapter's defaults
+            return
+        needs = [parameter.needs for parameter in parameters.values() if parameter.is_data]
+        for dataset, wanted in zip(self.datasets, needs, strict=True):
+            data = open_checked(dataset, self.sample)
+            check_needs(self.chapter.name, data, wanted)
+            try:
+                check_rules(parameters, self.values, spans(data))
+            except DataError as error:
+                title = f"{self.chapter.name} cannot run on {data.source.name}"
+                raise DataError(f"{title}. {error}") from None
 
     def notebook(self, outcome: Outcome | None = None, full_paths: bool = False) -> NotebookNode:
         """The cells that this run keeps, with its parameters, and any outputs.
@@ -108,7 +126,7 @@ class Job:
         The catalogue's files need no reading, since a table pins their hashes.
         """
         code = [cell.source for cell in _code_cells(self.notebook())]
-        inputs = {name: _file_hash(path) for name, path in self.inputs.items()}
+        inputs = {name: file_hash(path) for name, path in self.inputs.items()}
         versions = [sys.version, *map(_version, _NUMERICAL_STACK)]
         return digest([code, self.sample, inputs, library_digest(), versions])
 
@@ -134,8 +152,8 @@ def execute(
 ) -> Outcome:
     """Run a notebook in a temporary folder that holds only its input files."""
     start = time.monotonic()
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
-        folder, figures = Path(temporary, "run"), Path(temporary, "figures")
+    with scratch_folder() as scratch:
+        folder, figures = scratch / "run", scratch / "figures"
         folder.mkdir()
         for name, source in inputs.items():
             _place(source, folder / name)
@@ -220,11 +238,6 @@ def _place(source: Path | bytes, target: Path) -> None:
         target.symlink_to(source)
     except OSError:  # Windows allows links only to some users
         shutil.copyfile(source, target)
-
-
-def _file_hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 _version = cache(metadata.version)

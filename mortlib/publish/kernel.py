@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import sys
-import tempfile
 import threading
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,7 +11,8 @@ from typing import Any
 
 from nbformat import NotebookNode
 
-from mortlib.publish.errors import CellError, RefusalError, without_colours
+from mortlib.publish.errors import CellError, RefusalError, UnavailableError, without_colours
+from mortlib.publish.folders import scratch_folder
 
 # Chapters run side by side, one to a core; a fixed thread count also fixes rounding.
 ONE_THREAD = dict.fromkeys(
@@ -37,11 +37,11 @@ class Kernel:
         """Run ``notebook`` in ``folder`` and return it with its outputs."""
         import papermill
 
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        with scratch_folder() as scratch:
             # An empty IPython folder keeps the user's start-up files out of the results.
-            variables = {**os.environ, **ONE_THREAD, "IPYTHONDIR": scratch, **environment}
+            variables = {**os.environ, **ONE_THREAD, "IPYTHONDIR": str(scratch), **environment}
             variables.pop("MPLBACKEND", None)
-            log = Path(scratch, "kernel.log")
+            log = scratch / "kernel.log"
             with log.open("wb") as stream:
                 launch = {"cwd": str(folder), "env": variables, "stdout": stream, "stderr": stream}
                 try:
@@ -52,7 +52,7 @@ class Kernel:
                         language="python",
                         progress_bar=False,
                         start_timeout=300,
-                        kernel_manager_class=self._manager_class(Path(scratch), launch),
+                        kernel_manager_class=self._manager_class(scratch, launch),
                         shutdown_kernel="immediate",
                         record_timing=False,
                         coalesce_streams=True,
@@ -105,7 +105,8 @@ class Kernel:
 
 def _failure(place: str, error: Any) -> CellError:
     """The message alone for a fault in the user's input; the traceback for anything else."""
-    if error.ename in ("DataError", "DataUnavailableError"):
-        return RefusalError(f"{place}: {error.evalue}")
+    refusals = {"DataError": RefusalError, "DataUnavailableError": UnavailableError}
+    if kind := refusals.get(error.ename):
+        return kind(f"{place}: {error.evalue}")
     traceback = without_colours("\n".join(error.traceback[1:-1]))
     return CellError(f"{place}: {error.ename}: {error.evalue}\n{traceback}".rstrip())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -13,37 +13,61 @@ from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError, DataUnavailableError
 from mortlib.io.catalogue import DATASETS, load, use_sample
 from mortlib.io.datasets import open_dataset
-from mortlib.io.downloads import fetch, pinned_files
+from mortlib.io.downloads import fetch, locate, pinned_files
 from mortlib.labels import span, widths
 
 
-def choose_sample(data: str, say: Callable[[str], None]) -> bool:
-    """Settle ``--data``: whether to run on the sample. Real files are downloaded if missing."""
+def choose_sample(
+    data: str, say: Callable[[str], None], datasets: Iterable[str] | None = None
+) -> bool:
+    """Settle ``--data``: whether to run on the sample. Real files are downloaded if missing.
+
+    Only the files of ``datasets`` count, if they are given, and otherwise the whole catalogue.
+    """
     if data == "sample" or (data == "auto" and use_sample()):
         say("Running on the simulated sample.")
         return True
     try:
-        for name in pinned_files():
+        if datasets is None:
+            names = list(pinned_files())
+        else:  # a damaged file stops only the runs that read it
+            names = [file for name in datasets if name in DATASETS for file in DATASETS[name].files]
+            names = [name for name in names if not locate(name)]
+        for name in names:
             fetch(name)
     except DataUnavailableError as error:
         if data == "real":
             raise
-        say(
-            f"The real data cannot be had. {error}\n"
-            "Running on the SIMULATED sample instead. `mortlib build --stored` builds the "
-            "real-data book from the stored outputs, with no data."
-        )
+        say(fallback_notice(error))
         return True
     return False
 
 
-def check_needs(chapter: str, dataset: str, needs: Sequence[str], sample: bool) -> None:
-    """Open a data set, and refuse it by name if it lacks something that ``chapter`` needs."""
-    data = _open(dataset, sample)
+def fallback_notice(error: Exception) -> str:
+    """Why a command turns to the sample."""
+    return (
+        f"The real data cannot be had. {error}\n"
+        "Running on the SIMULATED sample instead. `mortlib build --stored` builds the "
+        "real-data book from the stored outputs, with no data."
+    )
+
+
+def check_needs(chapter: str, data: Mortality, needs: Sequence[str]) -> None:
+    """Refuse a data set by name if it lacks something that ``chapter`` needs."""
     if lacking := lacks(data, needs):
         raise DataError(
             f"{chapter} cannot run on {data.source.name}: it needs {'; and '.join(lacking)}."
         )
+
+
+def spans(data: Mortality) -> dict[str, tuple[int, int]]:
+    """The first and last age and year. An open age group counts as its first age."""
+    found = {}
+    for dim in ("age", "year"):
+        starts, last_width = data.deaths[dim].values, widths(data.deaths, dim)[-1]
+        more = last_width - 1 if np.isfinite(last_width) else 0
+        found[dim] = int(starts[0]), int(starts[-1] + more)
+    return found
 
 
 def lacks(data: Mortality, needs: Sequence[str]) -> list[str]:
@@ -52,7 +76,8 @@ def lacks(data: Mortality, needs: Sequence[str]) -> list[str]:
 
 
 @lru_cache(maxsize=8)
-def _open(dataset: str, sample: bool) -> Mortality:
+def open_checked(dataset: str, sample: bool) -> Mortality:
+    """A data set as a chapter will see it."""
     with warnings.catch_warnings(action="ignore"):  # the page shows them
         return load(dataset, sample=sample) if dataset in DATASETS else open_dataset(dataset)
 

@@ -3,7 +3,8 @@
 Each line of the cell is ``name = value  # meaning {valid values}``. The braces hold
 choices and ranges (``{female, male}``, ``{0..110}``), ``{any}`` for free text,
 ``{data: NEEDS}`` for a data set, or ``{file}`` or ``{smoking}`` for the default or a file of
-the user's. The cell is parsed and never executed.
+the user's. Rules may follow, each after a semicolon: see `rules`. The cell is parsed and never
+executed.
 """
 
 from __future__ import annotations
@@ -36,6 +37,7 @@ class Parameter:
     default: Any
     meaning: str
     spec: str
+    rules: tuple[str, ...] = ()
 
     @property
     def is_data(self) -> bool:
@@ -171,7 +173,8 @@ def read_parameters(source: str) -> dict[str, Parameter]:
         previous_end = end
         match = _COMMENT.fullmatch(comment)
         meaning, spec = (match[1], match[2].strip()) if match else (comment, "")
-        parameters[name] = Parameter(name, default, meaning.rstrip(":,; "), spec)
+        spec, *rules = (part.strip() for part in spec.split(";"))
+        parameters[name] = Parameter(name, default, meaning.rstrip(":,; "), spec, tuple(rules))
     return parameters
 
 

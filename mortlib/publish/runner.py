@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from mortlib.publish.book import write_atomically
 from mortlib.publish.errors import BuildError, CellError
+from mortlib.publish.folders import locked
 from mortlib.publish.job import Job, Outcome, execute
 from mortlib.publish.kernel import Kernel
 
@@ -24,13 +25,22 @@ Backend = Callable[[Mapping[str, Job]], Finished]
 
 def run_all(
     jobs: Mapping[str, Job], store: Path, backend: Backend
-) -> tuple[dict[str, Outcome], dict[str, str]]:
+) -> tuple[dict[str, Outcome], dict[str, CellError]]:
     """Return the outcomes and the failures by name. ``store`` keeps outcomes between calls."""
+    with locked(store, nested=True):
+        return _run_waiting(jobs, store, backend)
+
+
+def _run_waiting(
+    jobs: Mapping[str, Job], store: Path, backend: Backend
+) -> tuple[dict[str, Outcome], dict[str, CellError]]:
     kept = {name: _recall(store / f"{name}.json", job) for name, job in jobs.items()}
     outcomes = {name: outcome for name, outcome in kept.items() if outcome}
     waiting = {name: job for name, job in jobs.items() if name not in outcomes}
-    failures: dict[str, str] = {}
+    failures: dict[str, CellError] = {}
     print(f"{len(waiting)} to run, {len(outcomes)} unchanged.", file=sys.stderr)
+    if stale := sum((store / f"{name}.json").exists() for name in waiting):
+        print(f"{stale} ran before, with other settings, files, code or mortlib.", file=sys.stderr)
     if not waiting:
         return outcomes, failures
     progress = tqdm(total=len(jobs), initial=len(outcomes), unit="run", leave=False, disable=None)
@@ -41,7 +51,7 @@ def run_all(
                 write_atomically(store / f"{name}.json", json.dumps(record))
                 outcomes[name], state = result, f"done in {result.seconds:.1f} s"
             else:
-                failures[name], state = str(result), "FAILED"
+                failures[name], state = result, "FAILED"
             progress.update()
             tqdm.write(f"[{len(outcomes) + len(failures)}/{len(jobs)}] {name}: {state}", sys.stderr)
     return outcomes, failures

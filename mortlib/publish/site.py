@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,14 +15,15 @@ from typing import Any
 
 import yaml
 
-from mortlib.errors import DataError
 from mortlib.publish.book import Book, files_under, read_yaml
 from mortlib.publish.errors import BuildError, without_colours
 from mortlib.publish.job import library_digest
 from mortlib.publish.katex import katex_files
+from mortlib.publish.ownership import is_whole, replace_site
+from mortlib.publish.unlisted import STAMP
 from mortlib.publish.web_page import Pages
 
-STAMP = ".mortlib-build"
+WHOLE_BOOK = "mortlib build"
 _JUPYTER_BOOK = """\
 from mortlib.publish.startup import skip_slow_imports
 skip_slow_imports()
@@ -34,17 +34,16 @@ main()"""
 def build_site(
     book: Book, pages: Pages, toc: Mapping[str, Any], target: Path, title: str | None = None
 ) -> None:
-    """Write the site to ``target``, unless it is there already.
+    """Write the site to ``target``, unless it is there already. The caller locks its folder.
 
-    The whole book fails on any warning. An extract, which has its own ``title``, does not:
+    The whole book fails on any warning. An extract, whose ``title`` is its command, does not:
     it refers to pages that it leaves out, and its runs repeat each other's labels.
     """
-    check_replaceable(target)
     sources = {**_shared_files(book), **pages.sources}
     sources["_toc.yml"] = yaml.safe_dump(dict(toc)).encode()
     sources["_config.yml"] = yaml.safe_dump(_config(book, sources, title)).encode()
     stamp = _fingerprint(sources, pages.downloads)
-    if (target / STAMP).is_file() and (target / STAMP).read_text() == stamp:
+    if (target / STAMP).is_file() and (target / STAMP).read_text() == stamp and is_whole(target):
         return
     target.parent.mkdir(parents=True, exist_ok=True)
     # Beside the target, so that the finished site moves into place by a rename.
@@ -54,17 +53,7 @@ def build_site(
         _run_jupyter_book(stage, strict=title is None)
         site = stage / "_build" / "html"
         _write(site, {**pages.downloads, ".nojekyll": b"", STAMP: stamp.encode()})
-        _replace(target, site)
-
-
-def check_replaceable(target: Path) -> None:
-    """Refuse to replace a folder that holds anything but an earlier site."""
-    previous = _previous(target)
-    if previous.is_dir() and not target.exists():  # a kill fell between the two renames
-        previous.rename(target)
-    ours = (target / STAMP).exists() or (target / ".buildinfo").exists()
-    if target.exists() and not ours and (target.is_file() or any(target.iterdir())):
-        raise DataError(f"{target} holds other files, which would be lost. Move it, or use --out.")
+        replace_site(target, site, title or WHOLE_BOOK)
 
 
 def _shared_files(book: Book) -> dict[str, bytes]:
@@ -120,20 +109,3 @@ def _run_jupyter_book(stage: Path, strict: bool) -> None:
             f"{stage / 'source'}{os.sep}", ""
         )
         raise BuildError(f"Sphinx found faults, so the last good pages are kept:\n{messages}")
-
-
-def _previous(target: Path) -> Path:
-    return target.with_name(f".previous-{target.name}")
-
-
-def _replace(target: Path, site: Path) -> None:
-    previous = _previous(target)
-    shutil.rmtree(previous, ignore_errors=True)
-    try:
-        if target.exists():
-            target.rename(previous)
-        site.rename(target)
-    finally:
-        if previous.exists() and not target.exists():
-            previous.rename(target)
-    shutil.rmtree(previous, ignore_errors=True)

@@ -15,12 +15,15 @@ from typing import Any
 import yaml
 
 from mortlib.errors import DataError
-from mortlib.publish.book import Book, Chapter, read_yaml, recorded, write_atomically
+from mortlib.publish.book import Book, Chapter, read_yaml, recorded
 from mortlib.publish.build import REFERENCES
-from mortlib.publish.job import Job, digest
+from mortlib.publish.errors import MissingFileError, UnavailableError
+from mortlib.publish.folders import locked
+from mortlib.publish.job import Job, Outcome, digest
+from mortlib.publish.ownership import check_file, check_site, write_file
 from mortlib.publish.parameters import Parameter, check_values, show_value
 from mortlib.publish.runner import Backend, run_all
-from mortlib.publish.site import build_site, check_replaceable
+from mortlib.publish.site import build_site
 from mortlib.publish.web_page import SAMPLE_BANNER, Pages
 from mortlib.publish.web_tables import cells, scrolling_table
 
@@ -57,37 +60,53 @@ def sweep(
     backend: Backend,
 ) -> dict[str, str]:
     """Run ``points`` into ``folder``, and return the runs that failed, each with its reason."""
-    check_replaceable(folder / "html")
     named = {_run_name(point): point for point in points}
-    jobs, failures = {}, {}
-    for name, point in named.items():
-        job = Job(chapter, sample, check_values(chapter.parameters, point), base)
-        try:
-            job.check_data()
-        except DataError as error:
-            failures[name] = f"before it started: {error}"
-        else:
-            jobs[name] = job
-    outcomes, failed = run_all(jobs, folder / ".runs", backend)
-    failures |= failed
+    with locked(folder):
+        check_site(folder / "html", f"mortlib sweep {chapter.name}")
+        check_file(folder / "results.csv")
+        jobs, failures = {}, {}
+        for name, point in named.items():
+            job = Job(chapter, sample, check_values(chapter.parameters, point), base)
+            try:
+                job.check_data()
+            except DataError as error:
+                failures[name] = f"before it started: {error}"
+            else:
+                jobs[name] = job
+        outcomes, failed = run_all(jobs, folder / ".runs", backend)
+        if failed and not outcomes and all(type(e) is UnavailableError for e in failed.values()):
+            raise MissingFileError(f"{chapter.name} failed {next(iter(failed.values()))}")
+        failures |= {name: str(error) for name, error in failed.items()}
+        runs = {name: (jobs[name], outcomes[name]) for name in named if name in outcomes}
+        _publish(book, chapter, named, runs, failures, sample, folder)
+    return {_label(named[name]): failures[name] for name in named if name in failures}
 
+
+def _publish(
+    book: Book,
+    chapter: Chapter,
+    named: Mapping[str, Point],
+    runs: Mapping[str, tuple[Job, Outcome]],
+    failures: Mapping[str, str],
+    sample: bool,
+    folder: Path,
+) -> None:
+    """Write the comparison and the runs' reports."""
     pages = Pages({"references.md": REFERENCES})
-    finished = [name for name in named if name in outcomes]
-    listed = finished if len(finished) <= MAX_IN_SIDEBAR else []
+    listed = list(runs) if len(runs) <= MAX_IN_SIDEBAR else []
     results: dict[str, Point] = {}
-    for name in finished:
-        notebook = jobs[name].notebook(outcomes[name])
+    for name, (job, outcome) in runs.items():
+        notebook = job.notebook(outcome)
         results[name] = {k: v for found in recorded(notebook, "results") for k, v in found.items()}
-        pages.add_notebook(name, notebook, outcomes[name].figure_data, sample, alone=True)
+        pages.add_notebook(name, notebook, outcome.figure_data, sample, alone=True)
 
     table = _table(named, results, failures)
     pages.sources["index.md"] = _front_page(chapter, table, list(named), failures, sample).encode()
-    pages.downloads["results.csv"] = (text := _csv(table, sample)).encode()
-    write_atomically(folder / "results.csv", text)
+    pages.downloads["results.csv"] = _csv(table, sample).encode()
+    write_file(folder / "results.csv", pages.downloads["results.csv"])
     entries = [{"file": name, "title": _label(named[name])} for name in listed]
     toc = {"format": "jb-book", "root": "index", "chapters": [*entries, {"file": "references"}]}
     build_site(book, pages, toc, folder / "html", title=f"mortlib sweep {chapter.name}")
-    return {_label(named[name]): failures[name] for name in named if name in failures}
 
 
 def _axis(parameter: Parameter, values: Any) -> list[Any]:
