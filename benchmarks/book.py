@@ -15,8 +15,9 @@ from mortlib.publish.book import Book
 CORES = 2
 METHOD = f"""\
 Elapsed times of the `mortlib` command on real data that is already on the disk, in a new copy of
-the book, with {CORES} chapters running at a time. A chapter's time includes starting its kernel,
-its imports, reading its data and drawing its figures."""
+the book, with {CORES} chapters running at a time. On Linux a build makes the slow imports and reads
+the two commonest data sets once, and each chapter's kernel starts as a copy of that process. The
+time of `mortlib run` includes all of it."""
 
 
 def mortlib(folder: Path, *arguments: str) -> tuple[float, str]:
@@ -45,11 +46,11 @@ def main() -> None:
         rerun, _ = mortlib(folder, "run", typical)
     megabytes = sum(chapter.path.stat().st_size for chapter in book.chapters) / 1e6
     rows = [
-        within(f"Run all {len(chapters)} chapters and build the book, from nothing", whole, 300),
+        within(f"Run all {len(chapters)} chapters and build the book, from nothing", whole, 200),
         within("Build again with nothing changed", unchanged, 30),
-        within(f"Rerun the median chapter ({typical})", middle, 10),
-        within("The same with `mortlib run`, which also builds its web page", rerun, 10),
-        Row(f"Rerun the slowest chapter ({slowest})", duration(longest)),
+        Row(f"The median chapter ({typical}), within that build", duration(middle)),
+        within("`mortlib run` of that chapter from a cold start, with its web page", rerun, 5),
+        within(f"The slowest chapter ({slowest})", longest, 20),
         Row("The stored notebooks", f"{megabytes:.1f} MB", "", "under 20 MB", megabytes < 20),
     ]
     save("book", "Building the book", METHOD, rows)

@@ -11,13 +11,9 @@ from typing import Any
 
 from nbformat import NotebookNode
 
+from mortlib.publish import forks
 from mortlib.publish.errors import CellError, RefusalError, UnavailableError, without_colours
 from mortlib.publish.folders import scratch_folder
-
-# Chapters run side by side, one to a core; a fixed thread count also fixes rounding.
-ONE_THREAD = dict.fromkeys(
-    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
-)
 
 
 class Kernel:
@@ -39,7 +35,12 @@ class Kernel:
 
         with scratch_folder() as scratch:
             # An empty IPython folder keeps the user's start-up files out of the results.
-            variables = {**os.environ, **ONE_THREAD, "IPYTHONDIR": str(scratch), **environment}
+            variables = {
+                **os.environ,
+                **forks.ONE_THREAD,
+                "IPYTHONDIR": str(scratch),
+                **environment,
+            }
             variables.pop("MPLBACKEND", None)
             log = scratch / "kernel.log"
             with log.open("wb") as stream:
@@ -83,8 +84,16 @@ class Kernel:
         """Bind this run's settings to a manager, since papermill passes none to the kernel."""
         from jupyter_client.kernelspec import KernelSpec
         from jupyter_client.manager import AsyncKernelManager
+        from jupyter_client.provisioning import LocalProvisioner
 
         kernel = self
+
+        class Forking(LocalProvisioner):
+            async def launch_kernel(self, cmd: list[str], **options: Any) -> Any:
+                log = launch["stdout"].name
+                process: Any = forks.Fork(cmd[3:], options["cwd"], options["env"], log)
+                self.process, self.pid = process, process.pid
+                return self.connection_info
 
         class Manager(AsyncKernelManager):
             @property
@@ -98,6 +107,8 @@ class Kernel:
                 # Socket files avoid a race for ports, but their paths must be short.
                 if os.name == "posix" and len(str(scratch)) < 90:
                     self.transport, self.ip = "ipc", str(scratch / "k")
+                if forks.AVAILABLE:
+                    self.provisioner = Forking(kernel_spec=self.kernel_spec, parent=self)
                 await super().start_kernel(**{**options, **launch})
 
         return Manager

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from mortlib.publish import forks
 from mortlib.publish.book import write_atomically
 from mortlib.publish.errors import BuildError, CellError
 from mortlib.publish.folders import locked
@@ -29,6 +30,11 @@ def run_all(
     """Return the outcomes and the failures by name. ``store`` keeps outcomes between calls."""
     with locked(store, nested=True):
         return _run_waiting(jobs, store, backend)
+
+
+def is_kept(store: Path, name: str, job: Job) -> bool:
+    """Whether ``store`` already has this job's outcome."""
+    return _recall(store / f"{name}.json", job) is not None
 
 
 def _run_waiting(
@@ -61,8 +67,7 @@ def local_cores(workers: int | None = None) -> Backend:
     """Run jobs on this computer, by default one to a core."""
 
     def run(jobs: Mapping[str, Job]) -> Finished:
-        from joblib import cpu_count
-
+        forks.start()
         kernels = {name: Kernel() for name in jobs}
 
         def run_one(name: str) -> Outcome | CellError:
@@ -73,7 +78,7 @@ def local_cores(workers: int | None = None) -> Backend:
                 return error
 
         # Threads are enough: each only waits for its own kernel process.
-        pool = ThreadPoolExecutor(workers or cpu_count())
+        pool = ThreadPoolExecutor(workers or _cores())
         futures = {pool.submit(run_one, name): name for name in jobs}
         try:
             for future in as_completed(futures):
@@ -89,6 +94,12 @@ def local_cores(workers: int | None = None) -> Backend:
             pool.shutdown()
 
     return run
+
+
+def _cores() -> int:
+    from joblib import cpu_count  # unlike Python's, it knows a container's limit
+
+    return int(cpu_count())
 
 
 def _recall(path: Path, job: Job) -> Outcome | None:

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-import os
-import re
-import subprocess
-import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,7 +13,8 @@ from typing import Any
 import yaml
 
 from mortlib.publish.book import Book, files_under, read_yaml
-from mortlib.publish.errors import BuildError, without_colours
+from mortlib.publish.builder import Builder
+from mortlib.publish.folders import scratch_folder
 from mortlib.publish.job import library_digest
 from mortlib.publish.katex import katex_files
 from mortlib.publish.ownership import is_whole, replace_site
@@ -24,24 +22,23 @@ from mortlib.publish.unlisted import STAMP
 from mortlib.publish.web_page import Pages
 
 WHOLE_BOOK = "mortlib build"
-_JUPYTER_BOOK = """\
-from mortlib.publish.startup import skip_slow_imports
-skip_slow_imports()
-from jupyter_book.cli.main import main
-main()"""
+_REHEARSAL = b"# A page\n\nWith $x$.\n\n```ipython3\nx = f'{1}'\n```\n\n```{bibliography}\n```\n"
 
 
 def build_site(
-    book: Book, pages: Pages, toc: Mapping[str, Any], target: Path, title: str | None = None
+    book: Book,
+    pages: Pages,
+    toc: Mapping[str, Any],
+    target: Path,
+    title: str | None = None,
+    builder: Builder | None = None,
 ) -> None:
     """Write the site to ``target``, unless it is there already. The caller locks its folder.
 
     The whole book fails on any warning. An extract, whose ``title`` is its command, does not:
     it refers to pages that it leaves out, and its runs repeat each other's labels.
     """
-    sources = {**_shared_files(book), **pages.sources}
-    sources["_toc.yml"] = yaml.safe_dump(dict(toc)).encode()
-    sources["_config.yml"] = yaml.safe_dump(_config(book, sources, title)).encode()
+    sources = _all_sources(book, pages.sources, toc, title)
     stamp = _fingerprint(sources, pages.downloads)
     if (target / STAMP).is_file() and (target / STAMP).read_text() == stamp and is_whole(target):
         return
@@ -50,10 +47,30 @@ def build_site(
     with tempfile.TemporaryDirectory(prefix=".building-", dir=target.parent) as temporary:
         stage = Path(temporary).resolve()
         _write(stage / "source", sources)
-        _run_jupyter_book(stage, strict=title is None)
+        with closing(builder or Builder()) as jupyter_book:
+            jupyter_book.build(stage, strict=title is None)
         site = stage / "_build" / "html"
         _write(site, {**pages.downloads, ".nojekyll": b"", STAMP: stamp.encode()})
         replace_site(target, site, title or WHOLE_BOOK)
+
+
+@contextmanager
+def rehearsed(book: Book) -> Iterator[Builder]:
+    """A builder that practises on a small page meanwhile, which makes its next build quick."""
+    with scratch_folder() as stage, closing(Builder()) as builder:
+        toc = {"format": "jb-book", "root": "page"}
+        _write(stage / "source", _all_sources(book, {"page.md": _REHEARSAL}, toc, "Rehearsal"))
+        builder.begin(stage)
+        yield builder
+
+
+def _all_sources(
+    book: Book, pages: Mapping[str, bytes], toc: Mapping[str, Any], title: str | None
+) -> dict[str, bytes]:
+    sources = {**_shared_files(book), **pages}
+    sources["_toc.yml"] = yaml.safe_dump(dict(toc)).encode()
+    sources["_config.yml"] = yaml.safe_dump(_config(book, sources, title)).encode()
+    return sources
 
 
 def _shared_files(book: Book) -> dict[str, bytes]:
@@ -88,24 +105,3 @@ def _write(folder: Path, files: Mapping[str, bytes]) -> None:
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
-
-
-def _run_jupyter_book(stage: Path, strict: bool) -> None:
-    command = [sys.executable, "-c", _JUPYTER_BOOK, "build", "source", "--path-output", ".", "-q"]
-    if strict:
-        command += ["--warningiserror", "--nitpick", "--keep-going"]
-    done = subprocess.run(
-        command,
-        cwd=stage,
-        env={**os.environ, "PYTHONUTF8": "1"},
-        capture_output=True,
-        encoding="utf-8",
-        errors="replace",
-    )
-    if done.returncode:
-        # After Sphinx's own messages comes a traceback that says only that there were some.
-        messages = re.split(r"^Traceback \(most", done.stderr, flags=re.MULTILINE)[0].strip()
-        messages = without_colours(messages or done.stderr).replace(
-            f"{stage / 'source'}{os.sep}", ""
-        )
-        raise BuildError(f"Sphinx found faults, so the last good pages are kept:\n{messages}")
