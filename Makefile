@@ -13,11 +13,14 @@ endif
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/pytest --numprocesses auto --dist loadgroup
 
-.PHONY: book test test-quick test-sample test-countries test-released
+.PHONY: book pdf test test-quick test-sample test-countries test-released
 .PHONY: lint bench lab refresh data data-list setup clean
 
 book: $(READY)
 	$(BIN)/mortlib build $(ARGS)
+
+pdf: $(READY)
+	$(BIN)/mortlib build --pdf $(ARGS)
 
 test: $(READY)
 	$(PYTEST) $(ARGS)

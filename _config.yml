@@ -31,6 +31,7 @@ sphinx:
       - sphinx_copybutton
       - sphinx_design
       - sphinx_external_toc
+      - mortlib.publish.builder
       - mortlib.publish.citations
       - mortlib.publish.search
       - sphinxcontrib.bibtex
@@ -38,8 +39,8 @@ sphinx:
     language: en
     numfig: false # chapters number their own figures
     html_static_path: [book/_static]
-    html_css_files: [mortlib.css]
     html_js_files: [phones.js]
+    html_css_files: [mortlib.css, launch.css]
     html_favicon: book/_static/icon.svg
     html_copy_source: false # each page links its notebook
     html_show_copyright: false

@@ -32,6 +32,10 @@ _data_option = click.option(
 _jobs_option = click.option(
     "--jobs", "-j", type=click.IntRange(min=1), help="Runs at a time.  [default: one a core]"
 )
+_pdf_option = click.option("--pdf", is_flag=True, help="Also print a PDF, with Chromium or Chrome.")
+_settings_option = click.option(
+    "--parameter", "-p", "settings", nargs=2, multiple=True, metavar="NAME VALUE"
+)
 
 
 class _Commands(click.Group):
@@ -61,7 +65,8 @@ def main() -> None:
 @click.option("--stored", is_flag=True, help="Use the notebooks' stored outputs; run nothing.")
 @click.option("--out", type=_FOLDER, help="The site's folder.  [default: _build/html]")
 @_jobs_option
-def build(data: str, stored: bool, out: Path | None, jobs: int | None) -> None:
+@_pdf_option
+def build(data: str, stored: bool, out: Path | None, jobs: int | None, pdf: bool) -> None:
     """Run every chapter and assemble the book."""
     from mortlib.publish.build import build_book
 
@@ -70,8 +75,11 @@ def build(data: str, stored: bool, out: Path | None, jobs: int | None) -> None:
     book = _book()
     target = out or book.build_folder / "html"
     sample = not stored and _choose_sample(data)
-    build_book(book, target.absolute(), sample, stored, jobs)
+    printed = target.resolve().with_name(f"{target.resolve().name}.pdf" if out else "book.pdf")
+    build_book(book, target, sample, stored, jobs, printed if pdf else None)
     click.echo(f"The book{' (simulated data)' * sample} is at {target / 'index.html'}")
+    if pdf:
+        click.echo(f"PDF: {printed}")
 
 
 @main.command("list")
@@ -95,11 +103,17 @@ def list_chapters(chapter: str | None) -> None:
 
 @main.command()
 @click.argument("chapter")
-@click.option("--parameter", "-p", "settings", nargs=2, multiple=True, metavar="NAME VALUE")
+@_settings_option
 @click.option("--out", type=_FOLDER, help="The run's folder.  [default: _build/runs/CHAPTER]")
 @_data_option
-def run(chapter: str, settings: Sequence[tuple[str, str]], out: Path | None, data: str) -> None:
+@_pdf_option
+def run(
+    chapter: str, settings: Sequence[tuple[str, str]], out: Path | None, data: str, pdf: bool
+) -> None:
     """Run one chapter with new parameters, as a notebook and a web page."""
+    from mortlib.publish import forks
+
+    forks.start()  # first, so that the kernel's imports and ours overlap
     from mortlib.publish.build import build_chapter
     from mortlib.publish.job import Job
 
@@ -107,12 +121,13 @@ def run(chapter: str, settings: Sequence[tuple[str, str]], out: Path | None, dat
     found = book.chapter(chapter)
     values = _checked(found, _by_name(settings))
     folder = out or book.build_folder / "runs" / found.name
+    printed = folder / f"{found.name}.pdf" if pdf else None
     notebook, page = _on_data(
         [Job(found, values=values)],
         data,
-        lambda sample: build_chapter(book, Job(found, sample, values), folder),
+        lambda sample: build_chapter(book, Job(found, sample, values), folder, printed),
     )
-    click.echo(f"Notebook: {notebook}\nWeb page: {page}")
+    click.echo(f"Notebook: {notebook}\nWeb page: {page}" + f"\nPDF: {printed}" * pdf)
 
 
 @main.command()
@@ -184,12 +199,14 @@ def init(folder: Path) -> None:
 @main.command()
 @click.argument("folder", metavar="DIR", type=_FOLDER)
 @click.argument("chapters", nargs=-1, metavar="[CHAPTER]...")
-def students(folder: Path, chapters: Sequence[str]) -> None:
+@_settings_option
+def students(folder: Path, chapters: Sequence[str], settings: Sequence[tuple[str, str]]) -> None:
     """Write notebooks without the exercises' solutions into DIR."""
-    from mortlib.publish.students import write_student_notebooks
+    from mortlib.publish.students import student_jobs, write_student_notebooks
 
-    chosen = _chapters(_book(), chapters)
-    write_student_notebooks(chosen, folder)
+    book = _book()
+    chosen = _chapters(book, chapters)
+    write_student_notebooks(book, student_jobs(chosen, _by_name(settings)), folder)
     click.echo(f"{folder} now holds {len(chosen)} without solutions.")
 
 
@@ -325,7 +342,7 @@ def _on_data(jobs: Sequence[Job], data: str, work: Callable[[bool], _T]) -> _T:
         raise DataError("--data sample would call your own files simulated. Leave it out.")
     if own_files or data == "real":
         return work(False)
-    if choose_sample(data, _say, dict.fromkeys(n for job in jobs for n in job.datasets)):
+    if choose_sample(data, _say, dict.fromkeys(n for job in jobs for n in job.datasets.values())):
         return work(True)
     try:
         return work(False)

@@ -21,6 +21,7 @@ from mortlib.paths import PROJECT
 from mortlib.publish.parameters import Parameter, read_parameters
 
 SOURCES = ["_config.yml", "_toc.yml", "book", "notebooks", "benchmarks/results"]
+_SUFFIX = re.compile(r"\.(ipynb|md)$")
 
 
 def tags(cell: NotebookNode) -> list[str]:
@@ -107,11 +108,17 @@ class Book:
     @cached_property
     def pages(self) -> list[str]:
         """The pages of the table of contents, in its order, with no suffix."""
-        pages = [re.sub(r"\.(ipynb|md)$", "", page) for page in _pages(self.toc)]
+        pages = [_SUFFIX.sub("", page) for page in _pages(self.toc)]
         for page in pages:
             if not any((self.root / f"{page}{suffix}").is_file() for suffix in (".ipynb", ".md")):
                 raise DataError(f"_toc.yml lists {page}, which does not exist. Add or unlist it.")
         return pages
+
+    @property
+    def parts(self) -> dict[str, str]:
+        """Each part's caption, by its first page."""
+        firsts = ((next(_pages(part), ""), part) for part in self.toc.get("parts", []))
+        return {_SUFFIX.sub("", page): part.get("caption", "") for page, part in firsts}
 
     @cached_property
     def chapters(self) -> list[Chapter]:

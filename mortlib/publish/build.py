@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import nbformat
 
 from mortlib.publish import unlisted
-from mortlib.publish.book import Book, Chapter, files_under
+from mortlib.publish.book import Book, Chapter, files_under, read_yaml
 from mortlib.publish.errors import BuildError, MissingFileError, UnavailableError
 from mortlib.publish.folders import locked
 from mortlib.publish.job import Job, Outcome
+from mortlib.publish.one_page import Entry
 from mortlib.publish.ownership import check_file, check_site, write_file
-from mortlib.publish.runner import local_cores, run_all
+from mortlib.publish.pdf import find_browser, print_site
+from mortlib.publish.runner import is_kept, local_cores, run_all
 from mortlib.publish.scorecard import Scorecard
-from mortlib.publish.site import WHOLE_BOOK, build_site
+from mortlib.publish.site import WHOLE_BOOK, build_site, rehearsed
+from mortlib.publish.standalone import Standalone
 from mortlib.publish.web_page import SAMPLE_BANNER, Pages, labelled
 
 REFERENCES = b"# References\n\n```{bibliography}\n```\n"
@@ -36,18 +40,35 @@ def run_chapters(
 
 
 def build_book(
-    book: Book, target: Path, sample: bool = False, stored: bool = False, workers: int | None = None
+    book: Book,
+    target: Path,
+    sample: bool = False,
+    stored: bool = False,
+    workers: int | None = None,
+    pdf: Path | None = None,
 ) -> None:
-    """Build every page into ``target``, from fresh runs or from the ``stored`` outputs."""
+    """Build every page into ``target``, from fresh runs or from the ``stored`` outputs.
+
+    ``pdf`` is a file beside ``target`` for the printed book.
+    """
     target = target.resolve()
     with locked(target.parent):
         check_site(target, WHOLE_BOOK)
+        _check_pdf(pdf)
         pages = _book_pages(book, sample, stored, workers)
         print("Assembling the pages.", file=sys.stderr)
         build_site(book, pages, book.toc, target)
+        if pdf:
+            print("Printing.", file=sys.stderr)
+            config = read_yaml(book.root / "_config.yml")
+            cover = {key: str(config.get(key, "")) for key in ("title", "author")}
+            cover["note"] = "Made from simulated data, which describes no real people." * sample
+            entries = [Entry(page, book.parts.get(page, "")) for page in book.pages]
+            write_file(pdf, print_site(target, entries, cover))
 
 
 def _book_pages(book: Book, sample: bool, stored: bool, workers: int | None) -> Pages:
+    standalone = Standalone(book)
     notebooks = {chapter.page: chapter.notebook() for chapter in book.chapters}
     figure_data: dict[str, Mapping[str, str]] = {}
     if not stored:
@@ -59,8 +80,10 @@ def _book_pages(book: Book, sample: bool, stored: bool, workers: int | None) -> 
     for path in [*files_under(book.root / "book"), *files_under(book.root / "notebooks")]:
         if path.suffix != ".ipynb":
             pages.sources[path.relative_to(book.root).as_posix()] = path.read_bytes()
-    for page, notebook in notebooks.items():
-        pages.add_notebook(page, notebook, figure_data.get(page, {}), sample)
+    for chapter in book.chapters:
+        page = chapter.page
+        pages.add_notebook(page, notebooks[page], figure_data.get(page, {}), sample)
+        standalone.finish(pages, page, Job(chapter, sample))
     scorecard = Scorecard(notebooks)
     _fill(pages, "scorecard", SAMPLE_BANNER if sample else scorecard.markdown())
     if not sample:
@@ -73,23 +96,28 @@ def _book_pages(book: Book, sample: bool, stored: bool, workers: int | None) -> 
     return pages
 
 
-def build_chapter(book: Book, job: Job, folder: Path) -> tuple[Path, Path]:
+def build_chapter(book: Book, job: Job, folder: Path, pdf: Path | None = None) -> tuple[Path, Path]:
     """Run one chapter into ``folder``, and return its notebook and its web page."""
     name, site = job.chapter.name, folder / "html"
     saved = folder / f"{name}.ipynb"
     if saved.resolve() == job.chapter.path.resolve():
         raise BuildError(f"The run would overwrite the chapter {saved}. Choose another --out.")
     job.check_data()
-    command = f"mortlib run {name}"
-    with locked(folder):
+    command, standalone = f"mortlib run {name}", Standalone(book)
+    with locked(folder), ExitStack() as stack:
         check_site(site, command)
         check_file(saved)
+        _check_pdf(pdf)
+        builder = (
+            None if is_kept(folder / ".runs", name, job) else stack.enter_context(rehearsed(book))
+        )
         outcomes, failures = run_all({name: job}, folder / ".runs", local_cores(1))
         if failures:
             kind = MissingFileError if isinstance(failures[name], UnavailableError) else BuildError
             raise kind(f"{name} failed {failures[name]}")
         outcome = outcomes[name]
         notebook = labelled(job.notebook(outcome, full_paths=True), job.sample)
+        notebook = standalone.notebook(notebook, job.chapter.page, install=False)
         write_file(saved, f"{nbformat.writes(notebook)}\n".encode())
 
         references = "references"
@@ -97,9 +125,19 @@ def build_chapter(book: Book, job: Job, folder: Path) -> tuple[Path, Path]:
             references += f"-{name}"  # another chapter's page links to that one
         pages = Pages({f"{references}.md": REFERENCES})
         pages.add_notebook(name, job.notebook(outcome), outcome.figure_data, job.sample, alone=True)
+        standalone.finish(pages, name, job)
         toc = {"format": "jb-book", "root": name, "chapters": [{"file": references}]}
-        build_site(book, pages, toc, site, title=command)
+        build_site(book, pages, toc, site, command, builder)
+        if pdf:
+            cited = [Entry(references)] * (b"{cite" in pages.sources[f"{name}.ipynb"])
+            write_file(pdf, print_site(site, [Entry(name), *cited]))
     return saved, site / f"{name}.html"
+
+
+def _check_pdf(pdf: Path | None) -> None:
+    if pdf:
+        find_browser()
+        check_file(pdf)
 
 
 def _fill(pages: Pages, name: str, markdown: str) -> None:

@@ -77,11 +77,10 @@ class Job:
         }
 
     @property
-    def datasets(self) -> list[str]:
+    def datasets(self) -> dict[str, str]:
         """The value of each data parameter: a catalogue name, or the user's files."""
-        values = self._values(full_paths=True)
         parameters = self.chapter.parameters.items()
-        return [values.get(name, p.default) for name, p in parameters if p.is_data]
+        return {name: self.values.get(name, p.default) for name, p in parameters if p.is_data}
 
     def check_data(self) -> None:
         """Refuse settings or data that the chapter cannot use, before any kernel starts."""
@@ -91,10 +90,10 @@ class Job:
         check_rules(parameters, self.values)
         if not self.values:  # the tests run every chapter's defaults
             return
-        needs = [parameter.needs for parameter in parameters.values() if parameter.is_data]
-        for dataset, wanted in zip(self.datasets, needs, strict=True):
-            data = open_checked(dataset, self.sample)
-            check_needs(self.chapter.name, data, wanted)
+        settings = self.settings(full_paths=True)
+        for name, dataset in self.datasets.items():
+            data = open_checked(settings.get(name, dataset), self.sample)
+            check_needs(self.chapter.name, data, parameters[name].needs)
             try:
                 check_rules(parameters, self.values, spans(data))
             except DataError as error:
@@ -110,9 +109,15 @@ class Job:
         if outcome is None:
             for number, cell in enumerate(notebook.cells, 1):
                 cell.metadata["number"] = number
+        return self.fill(notebook, outcome, full_paths)
+
+    def fill(
+        self, notebook: NotebookNode, outcome: Outcome | None = None, full_paths: bool = False
+    ) -> NotebookNode:
+        """Give a copy of the chapter this run's settings and outputs, in place of its own."""
         if self.sample or self.values:
             notebook.cells = [cell for cell in notebook.cells if "as-published" not in tags(cell)]
-        if values := self._values(full_paths):
+        if values := self.settings(full_paths):
             _inject(notebook, values)
         for count, cell in enumerate(_code_cells(notebook), 1):
             cell.execution_count = count if outcome else None
@@ -139,7 +144,8 @@ class Job:
             names.setdefault(path, Path(f"input-{number}" if clashes else "", path.name))
         return names
 
-    def _values(self, full_paths: bool) -> dict[str, Any]:
+    def settings(self, full_paths: bool = False) -> dict[str, Any]:
+        """The values that this run gives the notebook."""
         named = {
             name: ",".join((p if full_paths else self._short_names[p]).as_posix() for p in paths)
             for name, paths in self.files.items()

@@ -60,6 +60,17 @@ def check_needs(chapter: str, data: Mortality, needs: Sequence[str]) -> None:
         )
 
 
+def exposed_ages(data: Mortality) -> Mortality:
+    """The data without its oldest ages, if their exposures are all missing, as WONDER's are."""
+    exposures = data.exposures
+    known = exposures.notnull().any([dim for dim in exposures.dims if dim != "age"]).values
+    if known[-1] or not known.any():
+        return data
+    last = np.flatnonzero(known)[-1]
+    ages = exposures["age"].values
+    return data.select(ages=(int(ages[0]), int(ages[last] + widths(data.deaths, "age")[last] - 1)))
+
+
 def spans(data: Mortality) -> dict[str, tuple[int, int]]:
     """The first and last age and year. An open age group counts as its first age."""
     found = {}
@@ -79,7 +90,8 @@ def lacks(data: Mortality, needs: Sequence[str]) -> list[str]:
 def open_checked(dataset: str, sample: bool) -> Mortality:
     """A data set as a chapter will see it."""
     with warnings.catch_warnings(action="ignore"):  # the page shows them
-        return load(dataset, sample=sample) if dataset in DATASETS else open_dataset(dataset)
+        data = load(dataset, sample=sample) if dataset in DATASETS else open_dataset(dataset)
+    return exposed_ages(data)
 
 
 def _lack(data: Mortality, need: str) -> str | None:

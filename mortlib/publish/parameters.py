@@ -13,6 +13,7 @@ import ast
 import io
 import math
 import re
+import shlex
 import tokenize
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -198,11 +199,15 @@ def show_value(value: Any) -> str:
 
 def run_command(chapter: str, values: Mapping[str, Any]) -> str:
     """The command that runs a chapter with these values."""
-    texts = {name: show_value(value) for name, value in values.items()}
-    quoted = {
-        k: text if re.fullmatch(r"[\w.,/-]+", text) else f'"{text}"' for k, text in texts.items()
-    }
-    return " ".join(["mortlib run", chapter, *(f"-p {k} {text}" for k, text in quoted.items())])
+
+    def quoted(text: str) -> str:
+        if re.fullmatch(r"[\w.,/-]+", text):
+            return text
+        # Double quotes suit every shell, but leave some characters live.
+        return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
+
+    options = (f"-p {name} {quoted(show_value(value))}" for name, value in values.items())
+    return " ".join(["mortlib run", chapter, *options])
 
 
 def _plain_assignment(statement: ast.stmt) -> tuple[str, Any]:

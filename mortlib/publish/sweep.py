@@ -24,6 +24,7 @@ from mortlib.publish.ownership import check_file, check_site, write_file
 from mortlib.publish.parameters import Parameter, check_values, show_value
 from mortlib.publish.runner import Backend, run_all
 from mortlib.publish.site import build_site
+from mortlib.publish.standalone import Standalone
 from mortlib.publish.web_page import SAMPLE_BANNER, Pages
 from mortlib.publish.web_tables import cells, scrolling_table
 
@@ -93,12 +94,14 @@ def _publish(
 ) -> None:
     """Write the comparison and the runs' reports."""
     pages = Pages({"references.md": REFERENCES})
+    standalone = Standalone(book)
     listed = list(runs) if len(runs) <= MAX_IN_SIDEBAR else []
     results: dict[str, Point] = {}
     for name, (job, outcome) in runs.items():
         notebook = job.notebook(outcome)
         results[name] = {k: v for found in recorded(notebook, "results") for k, v in found.items()}
         pages.add_notebook(name, notebook, outcome.figure_data, sample, alone=True)
+        standalone.finish(pages, name, job)
 
     table = _table(named, results, failures)
     pages.sources["index.md"] = _front_page(chapter, table, list(named), failures, sample).encode()

@@ -44,7 +44,7 @@ def test_with_no_data_and_no_network_the_book_is_simulated_and_says_so(book, mor
     assert rates.index('<details class="mortlib-solution">') < rates.index("The answer is two")
     assert 'href="rates/figure-1.csv"' in rates
     assert read(files / "figure-1.csv").startswith("panel,")
-    assert "Simulated data" in nbformat.read(files / "rates.ipynb", 4).cells[0].source
+    assert "Simulated data" in nbformat.read(files / "rates.ipynb", 4).cells[1].source
     assert "cdn." not in rates
     assert len(list(html.glob("_static/katex/*.woff2"))) == 20
 

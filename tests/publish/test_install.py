@@ -8,10 +8,13 @@ import sysconfig
 import venv
 import zipfile
 
+import nbformat
 import pytest
 from hatchling.build import build_editable
 
 from mortlib.paths import PROJECT
+from mortlib.publish.book import Book, recorded
+from mortlib.publish.standalone import Standalone
 
 pytestmark = pytest.mark.slow
 
@@ -44,7 +47,11 @@ def test_an_installed_copy_builds_and_runs(book, tmp_path, route, monkeypatch):
         identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
         for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Start"]):
             run("git", *identity, *step, cwd=book)
-        source = f"git+{book.as_uri()}"
+        monkeypatch.setenv("MORTLIB_REPOSITORY", book.as_uri())
+        chapter = Book(book).chapter("rates")
+        download = Standalone(Book(book)).notebook(chapter.notebook(), chapter.page)
+        download.metadata.kernelspec.name = "python3"
+        nbformat.write(download, tmp_path / "download.ipynb")
 
     # The new environment borrows this one's libraries, but not its link to the checkout.
     home = tmp_path / "environment"
@@ -53,8 +60,23 @@ def test_an_installed_copy_builds_and_runs(book, tmp_path, route, monkeypatch):
     with open(os.path.join(paths["purelib"], "borrowed.pth"), "w") as file:
         file.write(sysconfig.get_path("purelib"))
     python = shutil.which("python", path=paths["scripts"])
-    options = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"]
-    run(python, "-m", "pip", "install", *options, source, cwd=tmp_path)
+    # Pip reads "0" in the last of these as --no-build-isolation.
+    for name, value in {
+        "NO_DEPS": 1,
+        "NO_INDEX": 1,
+        "IGNORE_INSTALLED": 1,
+        "NO_BUILD_ISOLATION": 0,
+    }.items():
+        monkeypatch.setenv(f"PIP_{name}", str(value))
+    if route == "wheel":
+        run(python, "-m", "pip", "install", source, cwd=tmp_path)
+    else:  # a downloaded notebook installs it, and runs to its end
+        absent = "import importlib.util as u; print(u.find_spec('mortlib'))"
+        assert run(python, "-c", absent, cwd=tmp_path) == "None\n"
+        with monkeypatch.context() as patch:
+            patch.setenv("MORTLIB_SAMPLE", "1")
+            run(python, "-m", "papermill", "download.ipynb", "ran.ipynb", cwd=tmp_path)
+        assert recorded(nbformat.read(tmp_path / "ran.ipynb", 4), "results")[0]["mean rate"] > 0
     os.chdir(tmp_path)
     book.rename(tmp_path / "gone")
 

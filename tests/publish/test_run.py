@@ -80,5 +80,5 @@ def test_student_notebooks_have_no_solutions_and_overwrite_nothing(book, mortlib
     mortlib("students", "class")
     notebook = nbformat.read(book / "class" / "part" / "rates.ipynb", 4)
     nbformat.validate(notebook)
-    assert [cell.source for cell in notebook.cells[4:]] == ["# Your answer"]
+    assert [cell.source for cell in notebook.cells[5:-1]] == ["# Your answer"]
     assert "someone's answers" in mortlib("students", "class", "rates", code=1)
