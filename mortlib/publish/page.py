@@ -41,6 +41,7 @@ from mortlib.plots.canvas import Values
 from mortlib.plots.style import mark, use_style
 from mortlib.publish import figure_data
 from mortlib.publish.explorer import Explorer
+from mortlib.publish.needs import exposed_ages
 from mortlib.publish.scores import (
     DIFFERS,
     LACKS_DATA,
@@ -91,16 +92,23 @@ class Page:
     ) -> Mortality:
         """Open a catalogue name or ``"deaths-file,exposures-file"``, and credit its maker.
 
-        ``ages`` and ``years`` shrink to what the data covers, and the page says so.
+        ``ages`` and ``years`` shrink to what the data covers, and the page says so. The oldest
+        ages count as covered only if they have exposures.
         ``labels`` are passed to ``select``. With ``credit=False``, call `credit` yourself later.
         """
-        whole = open_dataset(dataset)
+        opened = open_dataset(dataset)
+        whole = exposed_ages(opened)
         self._used.append(whole.source)
         asked = {dim: bounds for dim, bounds in (("age", ages), ("year", years)) if bounds}
         ranges = {f"{dim}s": fit_range(whole, dim, bounds) for dim, bounds in asked.items()}
         data = whole.select(**ranges, **labels)  # type: ignore[arg-type]
         if credit:
             self.credit(data.source)
+        bare = opened.deaths.isel(age=slice(whole.deaths.sizes["age"], None))
+        if bare.size and (not ages or ages[1] >= bare["age"][0]):
+            self.say(
+                f"The data has no exposures at ages {span(bare, 'age')}, so they are left out."
+            )
         for dim, (first, last) in asked.items():
             if ranges[f"{dim}s"] != (first, last):
                 self.say(

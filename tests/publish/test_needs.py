@@ -1,16 +1,19 @@
-"""A run asks only for the files that it reads."""
+"""A run asks only for the files that it reads, and uses the ages that it can."""
 
 import shutil
+from itertools import product
 
 import nbformat
 import pytest
 
 from mortlib.io.catalogue import DATASETS
 from mortlib.io.downloads import locate
-from mortlib.publish.book import recorded
+from mortlib.paths import PROJECT
+from mortlib.publish.book import Book, recorded
+from mortlib.publish.job import Job, execute
+from mortlib.publish.kernel import Kernel
 
 JAPAN = {name: locate(name) for name in DATASETS["japan"].files}
-pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -24,6 +27,7 @@ def japan_alone(book, tmp_path, monkeypatch):
     monkeypatch.setenv("MORTLIB_DATA", str(tmp_path))
 
 
+@pytest.mark.slow
 @pytest.mark.real_data
 def test_japans_files_are_enough_for_japan(book, japan_alone, mortlib):
     mortlib("run", "rates", "-p", "dataset", "japan", "--out", "out")
@@ -32,6 +36,7 @@ def test_japans_files_are_enough_for_japan(book, japan_alone, mortlib):
     assert "checksum differs" in mortlib("run", "rates", "-p", "dataset", "uk", code=1)
 
 
+@pytest.mark.slow
 def test_a_file_that_is_missed_during_the_run_also_brings_the_sample(book, mortlib, edit):
     edit(
         book / "notebooks/part/square.ipynb",
@@ -41,3 +46,18 @@ def test_a_file_that_is_missed_during_the_run_also_brings_the_sample(book, mortl
     assert "mortlib data fetch" in mortlib("run", "square", "--data", "real", code=1)
     assert "SIMULATED" in mortlib("run", "square", "--out", "out")
     assert "Simulated data" in (book / "out" / "square.ipynb").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_life_tables_runs_on_a_wonder_export_with_no_population_from_85(tmp_path):
+    lines = [
+        "Notes\tYear\tFive-Year Age Groups\tFive-Year Age Groups Code\tSex\tDeaths\tPopulation"
+    ]
+    for year, sex, age in product((2018, 2019), ("Female", "Male"), range(0, 100, 5)):
+        counts = f"{round(10 * 1.085**age)}\t{100_000 if age < 85 else 'Not Applicable'}"
+        lines.append(f"\t{year}\t{age}-{age + 4} years\t{age}-{age + 4}\t{sex}\t{counts}")
+    (tmp_path / "wonder.txt").write_text("\n".join(lines))
+    job = Job(Book(PROJECT).chapter("life-tables"), values={"dataset": "wonder.txt"}, base=tmp_path)
+    job.check_data()
+    said = str(execute(job.notebook(), False, job.inputs, Kernel()).outputs)
+    assert "no exposures at ages 85-99" in said and "This page uses ages 0-84" in said
