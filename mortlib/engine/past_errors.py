@@ -1,0 +1,109 @@
+r"""The ensemble's uncertainty: how far its own earlier forecasts missed, and paths that miss so.
+
+The variance of the error in a log rate, :math:`h` years ahead, is
+
+.. math:: s_x^2 \, (1 + h + h^2 / 10)
+
+for a passing shock, a random walk and an error in the trend. The start's error is added to that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mortlib.arrays import Array
+from mortlib.engine.pooled_trend import TAPER, Outlook
+
+# Earlier forecasts start this many years back, see at least ten years and are followed for twenty.
+LOOK_BACK, FEWEST_YEARS, LONGEST = range(5, 41, 5), 10, 20
+# A trend is as uncertain as a mean of this many yearly changes.
+TREND_YEARS = 10
+# With no past to test on, s is this by age. It counts for as much as five years of errors.
+PRIOR_AGES, PRIOR_SCALE, PRIOR_WEIGHT = (35, 60), (0.045, 0.018), 5
+# The shares of an error's variance that all series, a population's series, and one series have.
+SHARES = (0.4, 0.4, 0.2)
+# Errors at ages this far apart are correlated by three quarters.
+AGE_RANGE = 12
+# The scale is itself estimated, so paths have Student's tails.
+FREEDOM = 12
+
+
+def error_scale(outlook: Outlook) -> Array:
+    """Return s (population, group, age): half a series' own record, and half the panel's."""
+    panel = outlook.panel
+    prior = np.interp(panel.ages, PRIOR_AGES, PRIOR_SCALE) ** 2
+    total, weight = np.zeros((2, *panel.covered.shape))
+    for back in LOOK_BACK:
+        if panel.years[-1] - back < panel.years[0]:
+            break
+        earlier = Outlook(panel.until(panel.years[-1] - back), FEWEST_YEARS)
+        ahead = (panel.years - earlier.panel.years[-1]).astype(int)
+        later = (ahead > 0) & (ahead <= LONGEST)
+        forecast = earlier.stages(LONGEST)["ensemble"][..., ahead[later]]
+        deaths, expected = panel.deaths[..., later], panel.exposures[..., later] * np.exp(forecast)
+        h = panel.years[later] - earlier.last[..., None, None]
+        growth = 1 + h + h**2 / TREND_YEARS
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # What chance in the counts and in the start explains is not the trend's error.
+            chance = 1 / (expected + 0.5) + _start_error(earlier, h) ** 2
+            squares = (np.log((deaths + 0.5) / (expected + 0.5)) ** 2 - chance) / growth
+            reliability = (expected > 1) / (1 + chance / (prior[:, None] * growth)) ** 2
+        total += np.nansum(reliability * squares, -1) / prior
+        weight += np.nansum(reliability, -1)
+
+    near = np.exp(-0.5 * ((panel.ages[:, None] - panel.ages) / 7) ** 2)
+    near /= near.sum(0)
+    total, weight = (total @ near).clip(0), weight @ near
+    shared = (total.sum((0, 1)) + PRIOR_WEIGHT) / (weight.sum((0, 1)) + PRIOR_WEIGHT)
+    own = (total + PRIOR_WEIGHT * shared) / (weight + PRIOR_WEIGHT)
+    return np.asarray(np.sqrt(prior * (own + shared) / 2))
+
+
+def draw_errors(
+    outlook: Outlook, scale: Array, ahead: Array, n: int, rng: np.random.Generator, sources: int
+) -> Callable[[slice], Array]:
+    """Errors (path, population, group, age, year) in the years ``ahead`` of the panel's last.
+
+    ``sources`` is 1 for shocks alone, 2 with the trend's error and 3 with the start's too.
+    """
+    ages, (populations, groups) = outlook.panel.ages, outlook.last.shape
+    patterns = _age_patterns(ages)
+
+    def noise(length: int) -> Array:
+        normal = np.zeros((n, populations, groups, patterns.shape[1], length), np.float32)
+        shapes = ((1, 1), (populations, 1), (populations, groups))
+        for share, shape in zip(SHARES, shapes, strict=True):
+            normal += share**0.5 * rng.standard_normal((n, *shape, *normal.shape[3:]), np.float32)
+        return normal
+
+    h = (outlook.panel.years[-1] - outlook.last)[..., None, None] + ahead
+    walk = noise(len(ahead))
+    walk *= np.sqrt(np.diff(h, prepend=0))
+    walk.cumsum(-1, out=walk)
+    walk += noise(len(ahead)) * (ahead > 0)
+    if sources > 1:
+        years = np.minimum(outlook.panel.span, TREND_YEARS)[..., None, None]
+        walk += noise(1) * (h / np.sqrt(years)).astype(np.float32)
+        walk *= np.sqrt((FREEDOM - 2) / rng.chisquare(FREEDOM, (n, 1, 1, 1, 1)))
+    start = rng.standard_normal((*walk.shape[:-1], 1)) * (sources > 2)
+    # Where rates no longer improve, they do not wander as far either.
+    scale = scale * np.interp(ages, TAPER, (1, 0.3))
+    loadings, start_error = scale[..., None] * patterns, _start_error(outlook, h)
+    return lambda rows: loadings @ walk[rows] + (patterns @ start[rows]) * start_error
+
+
+def _start_error(outlook: Outlook, h: Array) -> Array:
+    """Chance that moves the start also tilts the trend, for as long as the trend remembers it."""
+    return np.asarray(outlook.start_error[..., None] * (2 - 0.5 ** (h / TREND_YEARS)))
+
+
+def _age_patterns(ages: Array) -> Array:
+    """A few smooth curves in age, whose random sum has unit variance and a Matérn correlation."""
+    apart = abs(ages[:, None] - ages) / AGE_RANGE
+    values, vectors = np.linalg.eigh((1 + apart) * np.exp(-apart))
+    kept = values > 0.01 * values[-1]
+    # The signs that LAPACK gives differ between machines.
+    patterns = vectors[:, kept] * np.sqrt(values[kept]) * np.sign(vectors[0, kept])
+    return np.asarray(patterns / np.linalg.norm(patterns, axis=1, keepdims=True))

@@ -1,0 +1,154 @@
+"""The recommended forecaster."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mortlib.arrays import Array
+from mortlib.checks import require_counts
+from mortlib.data.mortality import Mortality
+from mortlib.engine.past_errors import draw_errors, error_scale
+from mortlib.engine.pooled_trend import FADE, FEWEST_YEARS, MEMBERS, Outlook, Panel
+from mortlib.errors import DataError
+from mortlib.forecast.future import Continuation, Future
+from mortlib.labels import widths
+from mortlib.models.panels import counts, label, require_each
+from mortlib.models.result import Fitted, Resampling
+
+SOURCES = ("none", "shocks", "trend", "all")
+# The fitted rates of a long history are pieced together from fits this many columns apart.
+PIECE = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble(Fitted):
+    r"""Three recent trends, averaged and pooled, with intervals from their own past errors.
+
+    Each member is a smooth regression on a series' last 35 years, with more weight on the latest:
+
+    .. math:: \log m_{x,t} = a_x + b_x t + k_t + g_{t-x}
+
+    Two members let improvement follow the cohort, and one the age. Their average keeps two thirds
+    of its difference from the other sex's, and then from the other populations'. It fades toward
+    the shared trend by age, and populations slowly catch each other up. Causes borrow nothing from
+    each other. :doc:`/notebooks/beyond/which-forecast` builds it step by step.
+    """
+
+    data: Mortality
+
+    def __post_init__(self) -> None:
+        spans = np.array([outlook.panel.span for outlook in self._outlooks])
+        lack = f"data over fewer than {FEWEST_YEARS} years"
+        require_each(self.data, spans >= FEWEST_YEARS, lack, "Select more years, or leave it out.")
+
+    @property
+    def name(self) -> str:
+        return "ensemble"
+
+    @cached_property
+    def rates(self) -> xr.DataArray:
+        """Smoothed rates, as the member with the short memory saw them at most ten years later."""
+        panels = [outlook.panel for outlook in self._outlooks]
+        logs = np.full((len(panels), *panels[0].deaths.shape), np.nan)
+        for cause, *series in np.ndindex(logs.shape[:3]):
+            panel, index = panels[cause], tuple(series)
+            while len(columns := panel.window(index)[-PIECE:]):
+                fitted = panel.series(index).trend(next(iter(MEMBERS.values()))).log_rates
+                logs[cause, *index][np.ix_(panel.covered[index], columns)] = fitted[:, -PIECE:]
+                panel = panel.until(panel.years[columns[0]] - 1)
+        return self._label(np.exp(logs), "year").rename("rates")
+
+    @cached_property
+    def parts(self) -> Mapping[str, xr.DataArray]:
+        logs = np.array([outlook.stages(10)["ensemble"] for outlook in self._outlooks])
+        improvement = self._label(100 * (1 - np.exp((logs[..., -1] - logs[..., 0]) / 10)))
+        return {
+            "improvement": improvement.assign_attrs(title="Next ten years", axis="Fall, % a year"),
+            "error_scale": self._label(100 * self._scales).assign_attrs(
+                title="Scale of past errors $s_x$", axis="% of the rate"
+            ),
+        }
+
+    def stages(self, horizon: int) -> xr.DataArray:
+        """The central forecast of each member, and after each later ``stage`` of the method.
+
+        Examples
+        --------
+        >>> import mortlib as ml
+        >>> usa = ml.load("usa", sample=True).select(ages=(55, 89), years=(1960, 1999))
+        >>> ml.fit(usa, "ensemble").stages(20)["stage"].values[-4:].tolist()
+        ['average', 'sexes pooled', 'populations pooled', 'ensemble']
+        """
+        require_counts(horizon=horizon)
+        step = int(widths(self.data.deaths, "year")[-1])
+        ahead = np.arange(step, horizon + step, step)
+        each = [outlook.stages(ahead[-1]) for outlook in self._outlooks]
+        logs = np.array([[paths[name][..., ahead] for paths in each] for name in each[0]])
+        labels = {"stage": pd.Index(list(each[0]), object), "year": self._origin + ahead}
+        dims = map(str, self.data.deaths.dims)
+        return label(self.data, np.exp(logs), "stage", *dims, **labels).rename("rates")
+
+    def bootstrap(
+        self,
+        n: int = 1000,
+        seed: int | None = None,
+        method: Resampling = "poisson",
+        workers: int = 1,
+    ) -> Fitted:
+        """Not offered: the forecast's intervals come from past errors instead."""
+        raise DataError(
+            "The ensemble has no bootstrap: its past errors already hold the error of fitting. "
+            "Use .forecast(), whose paths allow for it."
+        )
+
+    def continuation(self, future: Future) -> Continuation:
+        ahead = future.step * np.arange(future.horizon + 1)
+        central = np.array([o.stages(ahead[-1])["ensemble"][..., ahead] for o in self._outlooks])
+        sources, errors = SOURCES.index(future.uncertainty), []
+        if sources:
+            pairs = zip(self._outlooks, self._scales, strict=True)
+            errors = [draw_errors(*pair, ahead, future.n, future.rng, sources) for pair in pairs]
+
+        def log_rates(rows: slice) -> Array:
+            logs = np.repeat(central[None], len(range(future.n)[rows]), 0)
+            for cause, error in enumerate(errors):
+                logs[:, cause] += error(rows)
+            return logs.reshape(len(logs), *self.data.deaths.shape[:-1], -1)
+
+        series = central[0, ..., 0, 0].size
+        pooled = f", pooled over {series} series" if series > 1 else ""
+        assumptions = {
+            "trend": f"three recent trends{pooled}; half way to the long run in {FADE} years",
+            "intervals": f"from its own errors up to {self._origin}",
+        }
+        return Continuation(log_rates, assumptions, "the start's error" if sources > 2 else "")
+
+    @property
+    def _origin(self) -> int:
+        return int(self.data.deaths["year"][-1])
+
+    @cached_property
+    def _outlooks(self) -> list[Outlook]:
+        """One for each cause."""
+        deaths, exposures = counts(self.data, "The ensemble")
+        starts, width = self.data.deaths["age"].values, widths(self.data.deaths, "age")
+        # Those who die in an open group are a few years older than its first age.
+        ages = starts + np.where(np.isinf(width), ((100 - starts) / 2.5).clip(1, 10), (width - 1) / 2)
+        # An age that nobody reached is extrapolated, but not one that a population does not report.
+        reported = np.isfinite(self.data.deaths.values + self.data.exposures.values).any(-1)
+        years, is_open = self.data.deaths["year"].values.astype(float), bool(np.isinf(width[-1]))
+        each = zip(deaths, exposures, reported.reshape(deaths.shape[:-1]), strict=True)
+        return [Outlook(Panel(*arrays, ages, years, is_open)) for arrays in each]
+
+    @cached_property
+    def _scales(self) -> Array:
+        return np.array([error_scale(outlook) for outlook in self._outlooks])
+
+    def _label(self, values: Array, *after: str) -> xr.DataArray:
+        return label(self.data, values, *map(str, self.data.deaths.dims[:-1]), *after)
