@@ -26,8 +26,10 @@ from mortlib.io.saved import read_saved
 from mortlib.io.smoking import Smoking, smoking_for
 from mortlib.models import backtest as backtests
 from mortlib.models.baselines import RandomWalk
+from mortlib.models.ensemble import Ensemble
 from mortlib.models.fit import Fit
 from mortlib.models.fit import fit as fit_declared
+from mortlib.models.li_lee import li_lee
 from mortlib.models.result import Fitted
 from mortlib.models.separate import separately
 from mortlib.models.standard import MODELS
@@ -56,8 +58,11 @@ class Entry:
 
 
 ENTRIES = {
+    # Its trends use 35 years, and the rest are for testing its earlier forecasts.
+    "ensemble": Entry(Ensemble, 60),
     **{name: Entry(partial(fit_declared, model=model)) for name, model in MODELS.items()},
     TWO_STAGE: Entry(two_stage),
+    "li-lee": Entry(li_lee),
     "no-change": Entry(partial(RandomWalk, drift=False)),
     "own-trend": Entry(partial(RandomWalk, drift=True)),
     "wang-preston": Entry(wang_preston, smoking=True),
@@ -118,6 +123,8 @@ def fit(
     data
         Deaths and exposures. A model with a cohort effect needs single ages and years.
     model
+        To forecast, ``"ensemble"`` is recommended. It and Li and Lee's ``"li-lee"`` fit the sexes
+        and populations together.
         Of that family, which gives a `Fit`: ``"lee-carter"``, ``"renshaw-haberman"``, ``"apc"``,
         ``"cbd"``, ``"m6"``, ``"m7"``, ``"plat"``, ``"plat-full"``, ``"cbdx3"``, or a `Model`.
         Renshaw and Haberman's cohort effect is held to no slope or curvature, for stability;
@@ -184,6 +191,7 @@ def backtest(
     jump_off: JumpOff | None = None,
     smoking: Smoking = True,
     average: Sequence[str] = (),
+    age: int | None = None,
 ) -> xr.Dataset:
     """Forecast from each origin with each model, and score the forecasts.
 
@@ -211,6 +219,8 @@ def backtest(
         As for ``forecast`` and `fit`.
     average
         Models whose paths are pooled in equal shares, as one more model, ``"average"``.
+    age
+        Count the years lived from this age, if not from the data's first.
 
     Returns
     -------
@@ -241,7 +251,7 @@ def backtest(
         for name, model in models.items()
     }
     return backtests.backtest(
-        data, entrants, origins, horizon, n=n, seed=seed, level=level, average=average
+        data, entrants, origins, horizon, n=n, seed=seed, level=level, average=average, age=age
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -20,6 +21,7 @@ AVERAGE = "average"
 FEWEST_YEARS = 10
 # A runaway path can expect more deaths than can be drawn. Their noise would be negligible.
 LARGEST_MEAN = 1e12
+BATCH_CELLS = 2_000_000
 
 # Takes the data known at an origin, the horizon, the number of paths and a seed.
 Forecaster = Callable[[Mortality, int, int, int | None], Forecast]
@@ -44,6 +46,7 @@ def backtest(
     seed: int | None = None,
     level: float = 0.9,
     average: Sequence[str] = (),
+    age: int | None = None,
 ) -> xr.Dataset:
     """Score each forecaster from each origin; see ``ml.backtest``."""
     require_seed(seed)
@@ -61,12 +64,17 @@ def backtest(
         raise DataError(
             f"Give at least one model, none named {AVERAGE!r}, and average only those given."
         )
+    ages = data.deaths["age"].values
+    if age is not None and age not in ages:
+        raise DataError(f"Count years lived from one of the ages {data.span('age')}; got {age!r}.")
+    scored_as = partial(_score, age=int(ages[0] if age is None else age), level=level)
     rounds = []
     for origin in origins:
         steps = int(min(horizon, last - origin))
         entered = _ready_at(data, origin)
-        outcome = entered.select(years=(origin + 1, origin + steps))
-        scores, pool = {}, []
+        outcomes = _in_batches(entered.select(years=(origin + 1, origin + steps)), n)
+        scores: dict[str, list[xr.Dataset]] = {name: [] for name in forecasters}
+        pools: list[list[xr.DataArray]] = [[] for _ in outcomes]
         for name, forecaster in forecasters.items():
             # A model's paths do not depend on which other models or origins are tested.
             rng = np.random.default_rng(None if seed is None else [seed, origin, *name.encode()])
@@ -76,13 +84,17 @@ def backtest(
                 )
             except DataError as error:
                 raise DataError(f"Backtesting {name} from {origin}: {error}") from error
-            deaths = _simulate_deaths(paths, outcome, rng)
-            scores[name] = _score(deaths, outcome, level)
-            if name in average:
-                pool.append(deaths[: -(-n // len(average))].drop_vars("draw").copy())
-        if pool:
-            scores[AVERAGE] = _score(xr.concat(pool, "draw"), outcome, level)
-        scored = xr.concat(list(scores.values()), xr.Variable("model", list(scores)))
+            for outcome, pool in zip(outcomes, pools, strict=True):
+                deaths = _simulate_deaths(paths, outcome, rng)
+                scores[name].append(scored_as(deaths, outcome))
+                if name in average:
+                    pool.append(deaths[: -(-n // len(average))].drop_vars("draw").copy())
+            del paths
+        if len(average):
+            pooled = (xr.concat(pool, "draw") for pool in pools)
+            scores[AVERAGE] = list(map(scored_as, pooled, outcomes))
+        whole = [xr.concat(s, "population") if len(s) > 1 else s[0] for s in scores.values()]
+        scored = xr.concat(whole, xr.Variable("model", list(scores)))
         rounds.append(scored.rename(year="horizon").assign_coords(horizon=np.arange(1, steps + 1)))
     joined = xr.concat(rounds, xr.Variable("origin", list(origins)), join="outer")
     if "population" in joined.dims:
@@ -102,6 +114,15 @@ def _ready_at(data: Mortality, origin: int) -> Mortality:
     return data.select(population=ready["population"].values[ready.values].tolist())
 
 
+def _in_batches(outcome: Mortality, n: int) -> list[Mortality]:
+    """A few populations at a time, so that scoring takes less memory than the paths do."""
+    if "population" not in outcome.deaths.dims:
+        return [outcome]
+    names = outcome.deaths["population"].values
+    count = min(-(-n * outcome.deaths.size // BATCH_CELLS), len(names))
+    return [outcome.select(population=part.tolist()) for part in np.array_split(names, count)]
+
+
 def _simulate_deaths(paths: Forecast, outcome: Mortality, rng: np.random.Generator) -> xr.DataArray:
     exposures = outcome.exposures
     try:
@@ -119,13 +140,13 @@ def _simulate_deaths(paths: Forecast, outcome: Mortality, rng: np.random.Generat
     return xr.DataArray(deaths, {**exposures.coords, "draw": np.arange(len(deaths))}, rates.dims)
 
 
-def _score(deaths: xr.DataArray, outcome: Mortality, level: float) -> xr.Dataset:
-    ages = outcome.deaths["age"].values.tolist()
+def _score(deaths: xr.DataArray, outcome: Mortality, age: int, level: float) -> xr.Dataset:
+    end = int(outcome.deaths["age"][-1]) + 1
     exposures = outcome.exposures.where(outcome.exposures > 0)
     # Years that a series lacks get stand-in rates, and then no score.
     absent = outcome.rates.isnull().all("age")
     paths, observed = (
-        life_expectancy((counts / exposures).where(~absent, 1), ages[0], upper_age=ages[-1] + 1)
+        life_expectancy((counts / exposures).where(~absent, 1), age, upper_age=end)
         for counts in (deaths, outcome.deaths)
     )
     scores = score(paths.where(~absent), observed.where(~absent), level)

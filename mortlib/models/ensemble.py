@@ -139,7 +139,9 @@ class Ensemble(Fitted):
         deaths, exposures = counts(self.data, "The ensemble")
         starts, width = self.data.deaths["age"].values, widths(self.data.deaths, "age")
         # Those who die in an open group are a few years older than its first age.
-        ages = starts + np.where(np.isinf(width), ((100 - starts) / 2.5).clip(1, 10), (width - 1) / 2)
+        ages = starts + np.where(
+            np.isinf(width), ((100 - starts) / 2.5).clip(1, 10), (width - 1) / 2
+        )
         # An age that nobody reached is extrapolated, but not one that a population does not report.
         reported = np.isfinite(self.data.deaths.values + self.data.exposures.values).any(-1)
         years, is_open = self.data.deaths["year"].values.astype(float), bool(np.isinf(width[-1]))

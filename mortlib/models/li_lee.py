@@ -153,7 +153,9 @@ def _effects(exposures: Array, common: Factor, own: Factor) -> list[Array]:
     return [np.where(seen, value, np.nan) for seen, value in zip(known, values, strict=True)]
 
 
-def _labelled(data: Mortality, fits: list[list[Array]], **draw: np.ndarray) -> dict[str, xr.DataArray]:
+def _labelled(
+    data: Mortality, fits: list[list[Array]], **draw: np.ndarray
+) -> dict[str, xr.DataArray]:
     series = [str(dim) for dim in data.deaths.dims[:-2]]
     parts = {}
     for name, values in zip(TITLES, zip(*fits, strict=True), strict=True):

@@ -17,8 +17,15 @@ def counts(data: Mortality, model: str) -> tuple[Array, Array]:
     """Deaths and exposures (cause, population, group, age, year), both zero in a missing cell."""
     deaths = data.deaths
     if not {"age", "year"} <= set(deaths.dims):
-        raise DataError(f"{model} needs a range of ages and of years. Select each as (first, last).")
-    shape = (deaths.sizes.get("cause", 1), deaths.sizes.get("population", 1), -1, *deaths.shape[-2:])
+        raise DataError(
+            f"{model} needs a range of ages and of years. Select each as (first, last)."
+        )
+    shape = (
+        deaths.sizes.get("cause", 1),
+        deaths.sizes.get("population", 1),
+        -1,
+        *deaths.shape[-2:],
+    )
     seen = np.isfinite(deaths.values) & (data.exposures.values > 0)
     return (
         np.where(seen, deaths.values, 0).reshape(shape),
