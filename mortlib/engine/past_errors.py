@@ -2,7 +2,7 @@ r"""The ensemble's uncertainty: how far its own earlier forecasts missed, and pa
 
 The variance of the error in a log rate, :math:`h` years ahead, is
 
-.. math:: s_x^2 \, (1 + h + h^2 / 10)
+.. math:: s_x^2 \, (1 + h + h^2 / 15)
 
 for a passing shock, a random walk and an error in the trend. The start's error is added to that.
 """
@@ -17,11 +17,13 @@ from mortlib.arrays import Array
 from mortlib.engine.pooled_trend import TAPER, Outlook
 
 # Earlier forecasts start this many years back, see at least ten years and are followed for twenty.
-LOOK_BACK, FEWEST_YEARS, LONGEST = range(5, 41, 5), 10, 20
+LOOK_BACK, FEWEST_YEARS, LONGEST = range(5, 26, 5), 10, 20
+# An earlier forecast's say halves with this many years of age.
+MEMORY = 10
 # A trend is as uncertain as a mean of this many yearly changes.
-TREND_YEARS = 10
+TREND_YEARS = 15
 # With no past to test on, s is this by age. It counts for as much as five years of errors.
-PRIOR_AGES, PRIOR_SCALE, PRIOR_WEIGHT = (35, 60), (0.045, 0.018), 5
+PRIOR_AGES, PRIOR_SCALE, PRIOR_WEIGHT = (35, 60), (0.042, 0.017), 5
 # The shares of an error's variance that all series, a population's series, and one series have.
 SHARES = (0.4, 0.4, 0.2)
 # Errors at ages this far apart are correlated by three quarters.
@@ -50,6 +52,7 @@ def error_scale(outlook: Outlook) -> Array:
             chance = 1 / (expected + 0.5) + _start_error(earlier, h) ** 2
             squares = (np.log((deaths + 0.5) / (expected + 0.5)) ** 2 - chance) / growth
             reliability = (expected > 1) / (1 + chance / (prior[:, None] * growth)) ** 2
+        reliability *= 0.5 ** (back / MEMORY)
         total += np.nansum(reliability * squares, -1) / prior
         weight += np.nansum(reliability, -1)
 
