@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -108,6 +108,8 @@ class Ensemble(Fitted):
         )
 
     def continuation(self, future: Future) -> Continuation:
+        if future.window:
+            return self._latest(future.window).continuation(replace(future, window=None))
         ahead = future.step * np.arange(future.horizon + 1)
         central = np.array([o.stages(ahead[-1])["ensemble"][..., ahead] for o in self._outlooks])
         sources, errors = SOURCES.index(future.uncertainty), []
@@ -129,6 +131,14 @@ class Ensemble(Fitted):
         }
         return Continuation(log_rates, assumptions, "the start's error" if sources > 2 else "")
 
+    def _latest(self, window: int) -> Ensemble:
+        """The fit to each series' latest years alone."""
+        if window < FEWEST_YEARS:
+            raise DataError(f"The ensemble needs a window of {FEWEST_YEARS} years; got {window}.")
+        deaths, years = self.data.deaths, self.data.deaths["year"]
+        last = years.where(self.data.rates.notnull().any("age")).max("year")
+        return Ensemble(Mortality(deaths.where(years > last - window), self.data.exposures))
+
     @property
     def _origin(self) -> int:
         return int(self.data.deaths["year"][-1])
@@ -138,13 +148,14 @@ class Ensemble(Fitted):
         """One for each cause."""
         deaths, exposures = counts(self.data, "The ensemble")
         starts, width = self.data.deaths["age"].values, widths(self.data.deaths, "age")
-        # Those who die in an open group are a few years older than its first age.
-        ages = starts + np.where(
-            np.isinf(width), ((100 - starts) / 2.5).clip(1, 10), (width - 1) / 2
-        )
+        # An open group stands at the middle of the ages that it mostly holds.
+        beyond = np.where(np.isinf(width), ((105 - starts) / 2).clip(1, 15), (width - 1) / 2)
+        ages = starts + beyond
         # An age that nobody reached is extrapolated, but not one that a population does not report.
         reported = np.isfinite(self.data.deaths.values + self.data.exposures.values).any(-1)
-        years, is_open = self.data.deaths["year"].values.astype(float), bool(np.isinf(width[-1]))
+        years = self.data.deaths["year"].values.astype(float)
+        # A group that opens at 100 or later is too thin to leave the curve of the ages below it.
+        is_open = bool(np.isinf(width[-1]) and starts[-1] < 100)
         each = zip(deaths, exposures, reported.reshape(deaths.shape[:-1]), strict=True)
         return [Outlook(Panel(*arrays, ages, years, is_open)) for arrays in each]
 
