@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mortlib.arrays import Array
@@ -63,6 +64,12 @@ class LiLee(Fitted):
         level, loading, trend, own_loading, departure = self.parts.values()
         logs = (level + own_loading * departure + loading * trend).drop_attrs()
         return logs.copy(data=np.exp(logs.values)).rename("rates")
+
+    def summary(self) -> pd.DataFrame:
+        """As `Fitted.summary`. Draws of the common effects are repeated for each series."""
+        series = self.effects["age_effect"].isel(age=0, drop=True)
+        effects = {name: xr.broadcast(series, part)[1] for name, part in self.effects.items()}
+        return Fitted.summary(replace(self, effects=effects))
 
     def bootstrap(
         self,
