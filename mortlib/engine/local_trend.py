@@ -11,6 +11,7 @@ smooth a small population more than a large one. Arrays are (age, year).
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -96,54 +97,72 @@ class Series:
 
     def trend(self, smoothing: Smoothing) -> Trend:
         """Solve the regression."""
-        time, (ages, years) = self.time, self.log_rates.shape
-        born = _cohorts(self.ages, time)
-        first = int(born.min())
-        age, year = np.indices((ages, years))
-        a, b, k, g = age, ages + age, 2 * ages + year, 2 * ages + years + born - first
-        terms, size = ((a, 1), (b, time), (k, 1), (g, 1)), int(g.max()) + 1
-        weights = self.weights * 0.5 ** (-time / smoothing.half_life)
-
+        design, time = _design(tuple(self.ages), tuple(self.time), self.is_open), self.time
+        fading, size = 0.5 ** (-time / smoothing.half_life), design.size
+        weights = self.weights * fading
         # The normal equations are sums over cells. Only the upper triangle is read.
-        normal, right = self._prior(smoothing, first, size)
-        for place, (row, loading) in enumerate(terms):
-            weighted = weights * loading
-            right += np.bincount(row.ravel(), (weighted * self.log_rates).ravel(), size)
-            for column, other in terms[place:]:
-                np.add.at(normal.ravel(), (row * size + column).ravel(), (weighted * other).ravel())
-        factor = cho_factor(normal, overwrite_a=True, check_finite=False)
+        normal = np.bincount(design.pairs, (design.products * weights).ravel(), size * size)
+        normal = normal.reshape(size, size) + design.prior(smoothing)
+        right = design.loadings * (weights * self.log_rates)
+        right = np.bincount(design.columns.ravel(), right.ravel(), size)
+        a, b, k, g = design.columns
+        right[b[:, 0]] += USUAL_SLOPE / len(b) / SLOPE_SPREAD**2
+        _penalise(normal, k[0, 0], self.shock_variance / fading[1:], -1, 1)
+
+        # Transposed, the matrix is in LAPACK's order and is factored in place.
+        factor = cho_factor(normal.T, lower=True, overwrite_a=True, check_finite=False)
         effects = cho_solve(factor, right, check_finite=False)
-        fitted = effects[a] + effects[b] * time + effects[k] + effects[g]
+        fitted = (effects[design.columns] * design.loadings).sum(0)
         solver = factor, np.stack([a, k, g])[..., -1]
-        return Trend(self.ages, fitted, effects[b[:, 0]], effects[g.min() :], first, solver)
+        return Trend(self.ages, fitted, effects[b[:, 0]], effects[g.min() :], design.first, solver)
 
-    def _prior(self, smoothing: Smoothing, first_cohort: int, size: int) -> tuple[Array, Array]:
-        """The effects' prior precision, and its product with their prior mean."""
-        ages, count, gaps = self.ages, len(self.ages), np.diff(self.ages)
-        precision, pull = np.diag(np.full(size, 1e-6)), np.zeros(size)
 
-        def penalise(start: int, variance: Array, *coefficients: Array | float) -> None:
-            at = start + np.arange(len(variance))
-            for i, one in enumerate(coefficients):
-                for j, other in enumerate(coefficients):
-                    precision[at + i, at + j] += one * other / variance
+class _Design:
+    """Which effects each cell has, and their prior. Series of one shape share it."""
 
+    def __init__(self, ages: tuple[float, ...], time: tuple[float, ...], is_open: bool) -> None:
+        self.ages, self.is_open = np.array(ages), is_open
+        born = _cohorts(self.ages, np.array(time))
+        age, year = np.indices(born.shape)
+        self.first, self.cohorts_from = int(born.min()), 2 * len(ages) + len(time)
+        cohort = self.cohorts_from + born - self.first
+        self.columns = np.stack([age, len(ages) + age, 2 * len(ages) + year, cohort])
+        self.loadings, self.size = np.ones(self.columns.shape), int(cohort.max()) + 1
+        self.loadings[1] = time
+        one, other = np.triu_indices(4)
+        self.pairs = (self.columns[one] * self.size + self.columns[other]).ravel()
+        self.products = self.loadings[one] * self.loadings[other]
+        self.prior = cache(self._prior)
+
+    def _prior(self, smoothing: Smoothing) -> Array:
+        """The precision of all but the period effect's steps, which depend on the series."""
+        ages, count, gaps, start = self.ages, len(self.ages), np.diff(self.ages), self.cohorts_from
+        precision = np.diag(np.full(self.size, 1e-6))
         # Rates bend sharply in childhood and youth, and hardly at all after middle age.
         bend = (0.005 + 20 / (3 + ages[1:-1]) ** 2) ** 2 * gaps[1:]
         if self.is_open:
             bend[-1:] = 1
-        penalise(0, bend, 1 / gaps[:-1], -1 / gaps[:-1] - 1 / gaps[1:], 1 / gaps[1:])
-        penalise(count, (smoothing.by_age * (1 + 3 * np.exp(-ages[1:] / 20))) ** 2 * gaps, -1, 1)
+        _penalise(precision, 0, bend, 1 / gaps[:-1], -1 / gaps[:-1] - 1 / gaps[1:], 1 / gaps[1:])
+        by_age = smoothing.by_age * (1 + 3 * np.exp(-ages[1:] / 20))
+        _penalise(precision, count, by_age**2 * gaps, -1, 1)
         precision[count : 2 * count, count : 2 * count] += 1 / (count * SLOPE_SPREAD) ** 2
-        pull[count : 2 * count] = USUAL_SLOPE / count / SLOPE_SPREAD**2
-        faded = 0.5 ** (-self.time[1:] / smoothing.half_life)
-        penalise(2 * count, self.shock_variance / faded, -1, 1)
-        start = 2 * count + len(self.time)
-        age_now = -(first_cohort + np.arange(1, size - start))
-        penalise(start, (smoothing.by_cohort * (age_now / ADULT).clip(0.05, 1)) ** 2, -1, 1)
+        age_now = -(self.first + np.arange(1, self.size - start))
+        by_cohort = smoothing.by_cohort * (age_now / ADULT).clip(0.05, 1)
+        _penalise(precision, start, by_cohort**2, -1, 1)
         # The levels hold the constant, so the other two walks may each be pinned anywhere.
         precision[[start - 1, start], [start - 1, start]] += 1
-        return precision, pull
+        return precision
+
+
+_design = lru_cache(4)(_Design)
+
+
+def _penalise(precision: Array, start: int, variance: Array, *weights: Array | float) -> None:
+    """Add a normal prior on each weighted sum of neighbouring effects, from ``start`` on."""
+    at = start + np.arange(len(variance))
+    for i, one in enumerate(weights):
+        for j, other in enumerate(weights):
+            precision[at + i, at + j] += one * other / variance
 
 
 def _cohorts(ages: Array, time: Array) -> np.ndarray:

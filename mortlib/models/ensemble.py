@@ -126,7 +126,7 @@ class Ensemble(Fitted):
         series = central[0, ..., 0, 0].size
         pooled = f", pooled over {series} series" if series > 1 else ""
         assumptions = {
-            "trend": f"three recent trends{pooled}; half way to the long run in {FADE} years",
+            "method": f"three recent trends{pooled}; half way to the long run in {FADE} years",
             "intervals": f"from its own errors up to {self._origin}",
         }
         return Continuation(log_rates, assumptions, "the start's error" if sources > 2 else "")

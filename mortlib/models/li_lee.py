@@ -140,7 +140,7 @@ class LiLee(Fitted):
 def li_lee(data: Mortality) -> LiLee:
     """Fit Li and Lee's model to all of the data's sexes, education levels and populations."""
     deaths, exposures = _series_counts(data)
-    require_each(data, deaths.any((-2, -1)), "no deaths", "Leave that series out.")
+    require_each(data, exposures.any((-2, -1)), "no data", "Leave that series out.")
     effects = _effects(exposures, *common_factor.li_lee(deaths, exposures))
     return LiLee(data, _labelled(data, [effects]))
 
