@@ -20,7 +20,7 @@ from mortlib.data.mortality import Mortality
 from mortlib.data.shocks import set_aside
 from mortlib.engine.declaration import Model
 from mortlib.errors import DataError
-from mortlib.forecast.future import JumpOff
+from mortlib.forecast.future import JumpOff, Uncertainty
 from mortlib.forecast.paths import Forecast
 from mortlib.io.saved import read_saved
 from mortlib.io.smoking import Smoking, smoking_for
@@ -123,8 +123,6 @@ def fit(
     data
         Deaths and exposures. A model with a cohort effect needs single ages and years.
     model
-        To forecast, ``"ensemble"`` is recommended. It and Li and Lee's ``"li-lee"`` fit the sexes
-        and populations together.
         Of that family, which gives a `Fit`: ``"lee-carter"``, ``"renshaw-haberman"``, ``"apc"``,
         ``"cbd"``, ``"m6"``, ``"m7"``, ``"plat"``, ``"plat-full"``, ``"cbdx3"``, or a `Model`.
         Renshaw and Haberman's cohort effect is held to no slope or curvature, for stability;
@@ -133,6 +131,9 @@ def fit(
         baselines ``"no-change"`` and ``"own-trend"``, in which each age's log rate is a random walk
         without or with drift; ``"wang-preston"``; McCarthy's ``"cohort-cbd"`` and
         ``"cohort-lee-carter"``; or your own subclass of `Fitted`.
+
+        To forecast, use ``"ensemble"``. It and Li and Lee's ``"li-lee"`` fit the sexes and
+        populations together.
     weights
         For the family: multiply each cell's log-likelihood; 0 leaves it out. A DataArray with any
         of the data's dimensions, or an array that broadcasts to its shape.
@@ -182,13 +183,14 @@ def backtest(
     data: Mortality,
     models: AnyModel | Sequence[AnyModel] | Mapping[str, AnyModel],
     origins: Sequence[int],
-    horizon: int,
+    horizon: int | Sequence[int],
     *,
     n: int = 1000,
     seed: int | None = None,
     level: float = 0.9,
     window: int | Mapping[str, int] | None = None,
     jump_off: JumpOff | None = None,
+    uncertainty: Uncertainty | None = None,
     smoking: Smoking = True,
     average: Sequence[str] = (),
     age: int | None = None,
@@ -209,14 +211,15 @@ def backtest(
     origins
         The last year that each round of forecasts may see.
     horizon
-        Years ahead. A late origin stops at the end of the data, and is NaN from there.
+        Score every year up to this many ahead, or only those listed, such as ``[10, 20]``. A late
+        origin stops at the end of the data, and is NaN from there.
     n, seed, level
         The number of paths, their seed, and the level of the intervals.
     window
         How many of the latest years each model fits, or a mapping from some models' names to
         that. The default is that in `list_models`, and 35 for a model of your own.
-    jump_off, smoking
-        As for ``forecast`` and `fit`.
+    jump_off, uncertainty, smoking
+        As for ``forecast`` and `fit`. ``uncertainty="trend"`` saves the time of the bootstraps.
     average
         Models whose paths are pooled in equal shares, as one more model, ``"average"``.
     age
@@ -244,7 +247,9 @@ def backtest(
         models = {_label(model): model for model in listed}
         if len(models) < len(listed):
             raise DataError("Two models have one name. Give a mapping from labels to models.")
-    options = {"jump_off": jump_off} if jump_off else {}
+    if uncertainty == "none":
+        raise DataError("A backtest scores a fan of paths. Use uncertainty='shocks' or more.")
+    options = {k: v for k, v in (("jump_off", jump_off), ("uncertainty", uncertainty)) if v}
     windows = window if isinstance(window, Mapping) else dict.fromkeys(models, window)
     entrants = {
         name: forecaster(model, windows.get(name), smoking, **options)

@@ -40,7 +40,7 @@ def backtest(
     data: Mortality,
     forecasters: Mapping[str, Forecaster],
     origins: Sequence[int],
-    horizon: int,
+    horizon: int | Sequence[int],
     *,
     n: int = 1000,
     seed: int | None = None,
@@ -50,7 +50,9 @@ def backtest(
 ) -> xr.Dataset:
     """Score each forecaster from each origin; see ``ml.backtest``."""
     require_seed(seed)
-    require_counts(horizon=horizon, n=n)
+    for each in [horizon] if np.ndim(horizon) == 0 else horizon:  # type: ignore[union-attr]
+        require_counts(horizon=each)
+    require_counts(n=n)
     data = data.total("cause")
     data.require_single_ages("A backtest")
     first, last = data.deaths["year"].values[[0, -1]]
@@ -68,11 +70,17 @@ def backtest(
     if age is not None and age not in ages:
         raise DataError(f"Count years lived from one of the ages {data.span('age')}; got {age!r}.")
     scored_as = partial(_score, age=int(ages[0] if age is None else age), level=level)
-    rounds = []
+    rounds = {}
     for origin in origins:
-        steps = int(min(horizon, last - origin))
+        ahead = data.deaths["year"].values - origin
+        wanted = np.isin(ahead, horizon) if np.ndim(horizon) else (ahead > 0) & (ahead <= horizon)
+        if not wanted.any():
+            continue
+        steps = int(ahead[wanted][-1])
         entered = _ready_at(data, origin)
-        outcomes = _in_batches(entered.select(years=(origin + 1, origin + steps)), n)
+        outcomes = _in_batches(
+            Mortality(entered.deaths[..., wanted], entered.exposures[..., wanted]), n
+        )
         scores: dict[str, list[xr.Dataset]] = {name: [] for name in forecasters}
         pools: list[list[xr.DataArray]] = [[] for _ in outcomes]
         for name, forecaster in forecasters.items():
@@ -95,8 +103,11 @@ def backtest(
             scores[AVERAGE] = list(map(scored_as, pooled, outcomes))
         whole = [xr.concat(s, "population") if len(s) > 1 else s[0] for s in scores.values()]
         scored = xr.concat(whole, xr.Variable("model", list(scores)))
-        rounds.append(scored.rename(year="horizon").assign_coords(horizon=np.arange(1, steps + 1)))
-    joined = xr.concat(rounds, xr.Variable("origin", list(origins)), join="outer")
+        rounds[origin] = scored.rename(year="horizon").assign_coords(horizon=ahead[wanted])
+    if not rounds:
+        raise DataError(f"The data has no year at the horizon {horizon}. Give earlier origins.")
+    joined = xr.concat(rounds.values(), xr.Variable("origin", list(rounds)), join="outer")
+    joined = joined.reindex(origin=list(origins))
     if "population" in joined.dims:
         joined = joined.reindex(population=data.deaths["population"].values)
     return joined.transpose("model", "origin", ..., "horizon")

@@ -181,3 +181,43 @@ def test_unknown_and_incomplete_models_are_refused(data):
 def test_wang_and_preston_converges_where_full_steps_overshoot():
     recent = ml.load("usa").select(ages=(55, 89), years=(1985, 2019))
     assert ml.wang_preston(recent, ml.smoking()).converged
+
+
+def test_listed_horizons_score_the_same_outcomes_and_a_late_origin_is_missing(data):
+    every = ml.backtest(data, "own-trend", [1990, 2008], 10, n=400, seed=1)
+    some = ml.backtest(data, "own-trend", [1990, 2008], [5, 10], n=400, seed=1)
+    assert some["horizon"].values.tolist() == [5, 10]
+    xr.testing.assert_allclose(some["observed"], every["observed"].sel(horizon=[5, 10]))
+    xr.testing.assert_allclose(some["median"], every["median"].sel(horizon=[5, 10]), atol=0.02)
+    assert some["median"].sel(origin=2008).isnull().all()
+    with pytest.raises(ml.DataError, match="no year at the horizon"):
+        ml.backtest(data, "own-trend", [2008], [5, 10])
+
+
+def test_years_lived_can_be_counted_from_a_later_age(data):
+    scores = ml.backtest(data, "own-trend", [ORIGIN], 1, n=50, seed=1, age=65)
+    lived = ml.life_expectancy(data.select(years=ORIGIN + 1), 65, upper_age=80)
+    np.testing.assert_allclose(scores["observed"].squeeze(), lived)
+    with pytest.raises(ml.DataError, match="one of the ages 60-79"):
+        ml.backtest(data, "own-trend", [ORIGIN], 1, age=50)
+
+
+def test_uncertainty_reaches_the_forecasts(data):
+    shocks, trend = (
+        ml.backtest(data, "own-trend", [1980], [25], seed=1, uncertainty=level)["width"]
+        for level in ("shocks", "trend")
+    )
+    assert (trend > 1.2 * shocks).all()
+    with pytest.raises(ml.DataError, match="fan of paths"):
+        ml.backtest(data, "own-trend", [1980], 5, uncertainty="none")
+
+
+def test_populations_scored_in_batches_keep_their_labels(data, monkeypatch):
+    worse = ml.Mortality(2 * data.deaths, data.exposures, data.source)
+    panel = ml.stack({"worse": worse, "same": data, "again": worse})
+    options = {"n": 200, "seed": 1, "average": ["no-change", "own-trend"]}
+    whole = ml.backtest(panel, options["average"], [ORIGIN], 2, **options)
+    monkeypatch.setattr("mortlib.models.backtest.BATCH_CELLS", 1)
+    batched = ml.backtest(panel, options["average"], [ORIGIN], 2, **options)
+    xr.testing.assert_identical(batched["observed"], whole["observed"])
+    xr.testing.assert_allclose(batched["median"], whole["median"], atol=0.05)
