@@ -66,13 +66,14 @@ def error_scale(outlook: Outlook) -> Array:
 
 def draw_errors(
     outlook: Outlook, scale: Array, ahead: Array, n: int, rng: np.random.Generator, sources: int
-) -> Callable[[slice], Array]:
+) -> Callable[[np.ndarray], Array]:
     """Errors (path, population, group, age, year) in the years ``ahead`` of the panel's last.
 
+    Paths come in opposite pairs, so that their median is the central forecast.
     ``sources`` is 1 for shocks alone, 2 with the trend's error and 3 with the start's too.
     """
     ages, (populations, groups) = outlook.panel.ages, outlook.last.shape
-    patterns = _age_patterns(ages)
+    patterns, n = _age_patterns(ages), -(-n // 2)
 
     def noise(length: int) -> Array:
         normal = np.zeros((n, populations, groups, patterns.shape[1], length), np.float32)
@@ -94,7 +95,13 @@ def draw_errors(
     # Where rates no longer improve, they do not wander as far either.
     scale = scale * np.interp(ages, TAPER, (1, 0.3))
     loadings, start_error = scale[..., None] * patterns, _start_error(outlook, h)
-    return lambda rows: loadings @ walk[rows] + (patterns @ start[rows]) * start_error
+
+    def errors(paths: np.ndarray) -> Array:
+        drawn: Array = loadings @ walk[paths // 2] + (patterns @ start[paths // 2]) * start_error
+        drawn[paths % 2 == 1] *= -1
+        return drawn
+
+    return errors
 
 
 def _start_error(outlook: Outlook, h: Array) -> Array:

@@ -14,7 +14,7 @@ from mortlib.arrays import Array
 from mortlib.checks import require_counts
 from mortlib.data.mortality import Mortality
 from mortlib.engine.past_errors import draw_errors, error_scale
-from mortlib.engine.pooled_trend import FADE, FEWEST_YEARS, MEMBERS, Outlook, Panel
+from mortlib.engine.pooled_trend import FADE, FEWEST_YEARS, MEMBERS, WINDOW, Outlook, Panel
 from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future
 from mortlib.labels import widths
@@ -118,9 +118,10 @@ class Ensemble(Fitted):
             errors = [draw_errors(*pair, ahead, future.n, future.rng, sources) for pair in pairs]
 
         def log_rates(rows: slice) -> Array:
-            logs = np.repeat(central[None], len(range(future.n)[rows]), 0)
+            paths = np.arange(future.n)[rows]
+            logs = np.repeat(central[None], len(paths), 0)
             for cause, error in enumerate(errors):
-                logs[:, cause] += error(rows)
+                logs[:, cause] += error(paths)
             return logs.reshape(len(logs), *self.data.deaths.shape[:-1], -1)
 
         series = central[0, ..., 0, 0].size
@@ -131,13 +132,20 @@ class Ensemble(Fitted):
         }
         return Continuation(log_rates, assumptions, "the start's error" if sources > 2 else "")
 
+    def _deaths_fitted(self) -> xr.DataArray:
+        """A war long ago bends no trend of the ensemble's, and needs no warning."""
+        return self._latest_deaths(WINDOW)
+
+    def _latest_deaths(self, window: int) -> xr.DataArray:
+        deaths, years = self.data.deaths, self.data.deaths["year"]
+        last = years.where(self.data.rates.notnull().any("age")).max("year")
+        return deaths.where(years > last - window)
+
     def _latest(self, window: int) -> Ensemble:
         """The fit to each series' latest years alone."""
         if window < FEWEST_YEARS:
             raise DataError(f"The ensemble needs a window of {FEWEST_YEARS} years; got {window}.")
-        deaths, years = self.data.deaths, self.data.deaths["year"]
-        last = years.where(self.data.rates.notnull().any("age")).max("year")
-        return Ensemble(Mortality(deaths.where(years > last - window), self.data.exposures))
+        return Ensemble(Mortality(self._latest_deaths(window), self.data.exposures))
 
     @property
     def _origin(self) -> int:

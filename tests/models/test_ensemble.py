@@ -61,6 +61,23 @@ def test_the_last_stage_is_the_central_forecast():
     np.testing.assert_allclose(np.log(stage), central(fit, 5))
 
 
+def test_the_median_path_is_the_central_forecast():
+    fit = ml.fit(population(seed=1), "ensemble")
+    median = np.log(fit.forecast(5, 250, 1).rates).median("draw")
+    np.testing.assert_allclose(median, central(fit, 5))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_shock_before_the_window_draws_no_warning_but_a_later_one_does():
+    def forecast(shock):
+        data = population(lambda x, t: gompertz(x, t) + 0.3 * (t == shock), seed=1)
+        ml.fit(data, "ensemble").forecast(5, 20, 1)
+
+    forecast(1970)
+    with pytest.warns(ml.ForecastWarning, match="2010"):
+        forecast(2010)
+
+
 def test_a_small_or_brief_population_borrows_more_than_a_large_one():
     slow, others = partial(gompertz, fall=0.005), {name: population() for name in "abc"}
     kinds = [{}, {"people": 100}, {"years": (2014, 2019)}]
