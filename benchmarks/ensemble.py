@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -48,9 +49,11 @@ def compared(title: str, ours: xr.Dataset, theirs: xr.Dataset, judged: bool) -> 
     shown = [", ".join(f"{share:.1%}" for share in shares) for shares in covered]
     rows = [
         ("error and CRPS of log rates, error in years lived from 65",
-         ", ".join(f"{ratio.item():.2f}" for ratio in ratios), "", "at most 0.70", max(ratios) <= 0.7),
+         ", ".join(f"{ratio.item():.2f}" for ratio in ratios), "",
+         "at most 0.70", max(ratios) <= 0.7),
         ("coverage of 95% intervals for log rates and years lived",
-         shown[0], f"Lee-Carter: {shown[1]}", "92% to 98%", all(0.92 <= c <= 0.98 for c in covered[0])),
+         shown[0], f"Lee-Carter: {shown[1]}",
+         "92% to 98%", all(0.92 <= c <= 0.98 for c in covered[0])),
         ("error of log rates in the worst country",
          f"{by_country.max():.2f} ({by_country.idxmax()})", "", "under 1", by_country.max() < 1),
     ]  # fmt: skip
@@ -90,7 +93,7 @@ def cost() -> list[Row]:
     """The contest's time and memory, and how they grow with the populations."""
     data = panel(CHOSEN_ON)
     taken = seconds(lambda: contest(data, "ensemble", max(HORIZONS)), repeats=1)
-    times = [seconds(lambda d=simulated(size): forecast(d), repeats=1) for size in SIZES]  # noqa: B008
+    times = [seconds(partial(forecast, simulated(size)), repeats=1) for size in SIZES]
     power, here = growth_power(SIZES, times), "from benchmarks.ensemble import *\n"
     peak = peak_megabytes(here + "contest(panel(CHOSEN_ON), 'ensemble', 20)")
     largest = peak_megabytes(here + "forecast(simulated(SIZES[-1]))")

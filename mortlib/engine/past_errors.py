@@ -65,7 +65,12 @@ def error_scale(outlook: Outlook) -> Array:
 
 
 def draw_errors(
-    outlook: Outlook, scale: Array, ahead: Array, n: int, rng: np.random.Generator, sources: int
+    outlook: Outlook,
+    scale: Array,
+    ahead: np.ndarray,
+    n: int,
+    rng: np.random.Generator,
+    sources: int,
 ) -> Callable[[np.ndarray], Array]:
     """Errors (path, population, group, age, year) in the years ``ahead`` of the panel's last.
 

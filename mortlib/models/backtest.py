@@ -50,7 +50,7 @@ def backtest(
 ) -> xr.Dataset:
     """Score each forecaster from each origin; see ``ml.backtest``."""
     require_seed(seed)
-    for each in [horizon] if np.ndim(horizon) == 0 else horizon:  # type: ignore[union-attr]
+    for each in np.ravel(horizon).tolist():
         require_counts(horizon=each)
     require_counts(n=n)
     data = data.total("cause")

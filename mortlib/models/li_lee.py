@@ -108,7 +108,7 @@ class LiLee(Fitted):
         trend = future.project(trend, past=True)
         departure = future.project(departure, DEPARTURE)
         shape = (future.n, self.data.deaths.sizes.get("cause", 1), -1)
-        level, loading, own_loading = (
+        levels, loadings, own_loadings = (
             future.by_path(part).values.reshape(*shape, part.shape[-1], 1)
             for part in (level, loading, own_loading)
         )
@@ -118,7 +118,7 @@ class LiLee(Fitted):
         )
 
         def log_rates(rows: slice) -> Array:
-            logs = level[rows] + loading[rows] * common[rows] + own_loading[rows] * own[rows]
+            logs = levels[rows] + loadings[rows] * common[rows] + own_loadings[rows] * own[rows]
             return np.asarray(logs.reshape(len(logs), *self.data.deaths.shape[:-1], -1))
 
         assumptions = {"common trend": "random walk with drift", "departures": "AR(1) about zero"}
@@ -154,7 +154,7 @@ def _series_counts(data: Mortality) -> tuple[Array, Array]:
 
 def _effects(exposures: Array, common: Factor, own: Factor) -> list[Array]:
     """The effects in the order of `TITLES`, and NaN where there is no data."""
-    ages, years = (exposures.any(axis, keepdims=True) for axis in (-1, -2))
+    ages, years = (np.asarray(exposures.any(axis, keepdims=True)) for axis in (-1, -2))
     values = (own.level, common.loading, common.period, own.loading, own.period)
     known = (ages, ages.any(1, keepdims=True), years.any(1, keepdims=True), ages, years)
     return [np.where(seen, value, np.nan) for seen, value in zip(known, values, strict=True)]
