@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from mortlib.arrays import Array
+from mortlib.arrays import Array, Mask
 from mortlib.data.mortality import Mortality
 
 # The first years of ICD-8, ICD-9 and ICD-10 in the United States.
@@ -35,27 +35,35 @@ def changes_within(data: Mortality, changes: Sequence[int]) -> list[int]:
 
 
 def find_breaks(
-    series: Array, years: NDArray[np.intp], candidates: NDArray[np.intp], test: bool = True
+    series: Array,
+    years: NDArray[np.intp],
+    candidates: NDArray[np.intp],
+    test: bool | Sequence[int] = True,
 ) -> Array:
     """Size the steps of ``series`` (series, year) that begin in the ``candidates`` years.
 
     Returns (series, candidate): the jump where it is significant and zero where it is not. A jump
     is NaN where it cannot be tested: either year beside it is missing, or too many others are.
-    Without ``test``, every jump is kept. ``ml.improvement`` runs this on its period effects.
+    ``test`` may be False, or list only some of the years: a jump that is not tested is kept.
     """
+    doubted = (
+        np.full(len(candidates), test, bool) if np.ndim(test) == 0 else np.isin(candidates, test)
+    )
     jumps = np.full((len(series), len(candidates)), np.nan)
     patterns, pattern_of = np.unique(np.isfinite(series), axis=0, return_inverse=True)
     for index, known in enumerate(patterns):
         testable = np.isin(candidates, years[known]) & np.isin(candidates - 1, years[known])
         if testable.any() and known.sum() >= testable.sum() + SPARE_YEARS:
             rows = pattern_of == index
-            found = _jumps(series[rows][:, known], years[known], candidates[testable], test)
+            found = _jumps(
+                series[rows][:, known], years[known], candidates[testable], doubted[testable]
+            )
             jumps[np.ix_(rows, testable)] = found
     return jumps
 
 
 def _jumps(
-    series: Array, years: NDArray[np.intp], candidates: NDArray[np.intp], test: bool
+    series: Array, years: NDArray[np.intp], candidates: NDArray[np.intp], doubted: Mask
 ) -> Array:
     time = years - years[0]
     steps = (years[:, None] >= candidates).astype(float)
@@ -83,20 +91,20 @@ def _jumps(
         best[better], jumps[better] = score[better], estimates.T[better]
         covariances[better] = variance[better, None, None] * unscaled
 
-    if not test:
-        return jumps
     critical = stdtrit(freedom, 1 - FALSE_ALARM_RATE / (2 * len(candidates)))
-    return np.array([_drop_weak(*pair, critical) for pair in zip(jumps, covariances, strict=True)])
+    return np.array(
+        [_drop_weak(*pair, critical, doubted) for pair in zip(jumps, covariances, strict=True)]
+    )
 
 
-def _drop_weak(jumps: Array, covariance: Array, critical: float) -> Array:
-    """Set the weakest jump to zero and re-estimate the rest, until all are significant."""
+def _drop_weak(jumps: Array, covariance: Array, critical: float, doubted: Mask) -> Array:
+    """Set the weakest doubted jump to zero and re-estimate the rest, until all are significant."""
     kept = np.ones(len(jumps), dtype=bool)
-    while kept.any():
-        strength = np.abs(jumps[kept]) / np.sqrt(np.diag(covariance)[kept])
+    while (left := kept & doubted).any():
+        strength = np.abs(jumps[left]) / np.sqrt(np.diag(covariance)[left])
         if strength.min() >= critical:
             break
-        weakest = np.flatnonzero(kept)[strength.argmin()]
+        weakest = np.flatnonzero(left)[strength.argmin()]
         gain = covariance[weakest] / covariance[weakest, weakest]
         jumps = jumps - gain * jumps[weakest]
         covariance = covariance - np.outer(gain, covariance[weakest])

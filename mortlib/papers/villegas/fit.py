@@ -30,7 +30,7 @@ def improvement(
     smooth: bool = False,
     breaks: bool | Sequence[int] = False,
     basis_size: int = 10,
-    test_breaks: bool = True,
+    test_breaks: bool | Sequence[int] = True,
 ) -> Improvement:
     """Split yearly mortality improvement into an average, a period part and a cohort part.
 
@@ -53,6 +53,7 @@ def improvement(
         The number of terms in each spline, which caps how far it can bend.
     test_breaks
         False corrects every year in ``breaks``, significant or not, for breaks known to be there.
+        A list of years tests those, and corrects the others.
 
     Returns
     -------
@@ -130,7 +131,9 @@ def _standard_effects(data: Mortality) -> list[Array]:
     ]
 
 
-def _tested_jumps(period: Array, data: Mortality, candidates: np.ndarray, test: bool) -> Array:
+def _tested_jumps(
+    period: Array, data: Mortality, candidates: np.ndarray, test: bool | Sequence[int]
+) -> Array:
     jumps = find_breaks(period, data.deaths["year"].values, candidates, test)
     untested = np.isnan(jumps) & np.isfinite(period).any(axis=1, keepdims=True)
     if untested.any():

@@ -4,8 +4,15 @@ from collections.abc import Sequence
 
 from mortlib.data.causes import can_group, group_causes
 from mortlib.data.mortality import Mortality, fit_range
+from mortlib.data.splitting import ungroup
 from mortlib.io.catalogue import DATASETS, load
 from mortlib.io.datasets import single_ages_within
+from mortlib.papers.villegas.early_causes import (
+    GROUPINGS,
+    EstimatedSource,
+    estimated_causes,
+    without_uncoded,
+)
 
 # The share of a sex's deaths below which a cause is left out, as breast cancer is for men.
 RARE = 0.001
@@ -19,14 +26,16 @@ LEVEL_NAMES = {
 
 
 def cause_levels(
-    data: Mortality, ages: Sequence[int], years: Sequence[int]
+    data: Mortality, ages: Sequence[int], years: Sequence[int], *, estimated: bool = False
 ) -> dict[str, Mortality]:
     """Deaths by cause, sex and single age, for each level that the data's causes allow.
 
     The keys are ``"all"``, ``"level-1"``, ``"level-2"`` and ``"risk-factors"``, and ``"causes"``
-    for the data's own causes if they make no level 2. ``"usa-causes"`` starts in 1979, so its two
-    broadest levels come from the longer ``"usa"`` and ``"usa-chapters"``. Rare causes are
-    left out.
+    for the data's own causes if they make no level 2. Rare causes are left out.
+
+    ``"usa-causes"`` starts in 1979, so its total comes from the longer ``"usa"``, and level 1 from
+    ``"usa-chapters"``. With ``estimated``, its three groupings come from `estimated_causes`
+    instead, and reach back to 1959. Other data is never estimated.
 
     Examples
     --------
@@ -35,23 +44,25 @@ def cause_levels(
     >>> {name: level.deaths.sizes["cause"] for name, level in levels.items() if name != "causes"}
     {'all': 1, 'level-1': 6}
     """
-    whole, broad, total = data, data, "total"
-    if data.source.name == DATASETS["usa-causes"].source.name:
-        whole, broad = (
-            load(name, sample=data.source.simulated) for name in ("usa", "usa-chapters")
-        )
-        total = "all causes"
+    whole, total = data, "total"
+    sources = dict.fromkeys(GROUPINGS, data)
+    american, sample = data.source.name == DATASETS["usa-causes"].source.name, data.source.simulated
+    if american:
+        whole, total = load("usa", sample=sample), "all causes"
+        sources["level-1"] = load("usa-chapters", sample=sample)
+    if american and estimated:
+        sources = {name: estimated_causes(name, sample=sample) for name in GROUPINGS}
     whole = whole.total("cause")
     levels = {
         "all": Mortality(whole.deaths.expand_dims(cause=[total]), whole.exposures, whole.source)
     }
-    for name, source in (("level-1", broad), ("level-2", data), ("risk-factors", data)):
-        if can_group(source, name):
-            levels[name] = group_causes(source, name)
+    levels |= {name: group_causes(s, name) for name, s in sources.items() if can_group(s, name)}
     if "level-2" not in levels and all(level is not data for level in levels.values()):
         levels["causes"] = data
     for name, level in levels.items():
         chosen = level.select(years=fit_range(level, "year", years)).total("education")
+        if isinstance(chosen.source, EstimatedSource):
+            chosen = without_uncoded(ungroup(chosen, like=whole))
         levels[name] = common_causes(single_ages_within(chosen, ages))
     return levels
 

@@ -40,3 +40,9 @@ def test_a_break_beside_a_missing_year_is_untested_and_the_others_are_still_foun
     series[0, YEARS == 1967] = np.nan
     found = find_breaks(series, YEARS, CANDIDATES)
     np.testing.assert_allclose(found, [[np.nan, 0, 0.3], [0, 0, 0.3]], atol=0.05)
+
+
+def test_a_year_left_out_of_the_test_is_corrected_however_small_its_step():
+    found = find_breaks(noisy("passing") + 0.02 * (YEARS >= 1979), YEARS, CANDIDATES, [1968, 1999])
+    assert found[:, 1].all() and found[:, 1].mean() == pytest.approx(0.02, abs=0.01)
+    assert found[:, [0, 2]].any(axis=1).mean() <= 0.05
