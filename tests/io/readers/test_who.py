@@ -170,7 +170,11 @@ def test_real_countries_read_to_their_own_total_rows(tmp_path):
         fetch("who/morticd10_part6.zip"), dtype=dict.fromkeys(["SubDiv", "List", "Frmat"], str)
     )
     # The smallest country of each kind: by lists, age formats, areas and sexes.
-    kinds = table.fillna({"SubDiv": ""}).groupby("Country")[["List", "Frmat", "SubDiv", "Sex"]].agg(frozenset)
+    kinds = (
+        table.fillna({"SubDiv": ""})
+        .groupby("Country")[["List", "Frmat", "SubDiv", "Sex"]]
+        .agg(frozenset)
+    )
     chosen = kinds.loc[table["Country"].value_counts(ascending=True).index].drop_duplicates().index
     assert len(chosen) > 10
     for country in chosen:
