@@ -117,6 +117,7 @@ def test_a_population_that_ends_early_goes_on_from_its_own_last_year():
     assert spread.sel(population="old") > 2 * spread.sel(population="new")
 
 
+@pytest.mark.filterwarnings("ignore:The ensemble forecast is implausible")
 def test_ages_that_a_population_lacks_are_not_invented():
     panel = ml.stack({"all": population(), "some": population(ages=(65, 80))})
     logs = central(ml.fit(panel, "ensemble"), 5)
