@@ -193,7 +193,7 @@ def test_groups_are_refused_by_cohort_models_alone():
         ({"ages": 60}, "lee-carter", None, "at least 2 ages"),
         ({"years": 2000}, "cbd", None, "2 years"),
         ({"cohorts": (1940, 1942)}, "plat", None, "at least 4 cohorts; the data has 3"),
-        ({}, "plait", None, "no model 'plait'. Choose from lee-carter"),
+        ({}, "plait", None, "no model 'plait'. Choose from .*lee-carter"),
         ({}, "apc", 0, "No cell"),
         ({}, "apc", -1, "not negative"),
         ({}, "apc", np.nan, "finite"),
