@@ -76,11 +76,14 @@ class Approximation:
         """The log density of each row, up to a constant, with the effects integrated out."""
         return np.array([each.log_marginal for each in self.conditionals(smoothness)])
 
-    def error(self, offset: Array) -> tuple[float, Array]:
-        """The true log-likelihood minus the quadratic, and the weighted exposure at each age."""
+    def error(self, offset: Array) -> tuple[Array, Array]:
+        """The true log-likelihood minus the quadratic, and the weighted exposure at each age.
+
+        ``offset`` is one vector, or several in rows.
+        """
         exact, at_risk = self.likelihood(self.centre + offset)
-        quadratic = self._height + offset @ (self._gradient - self._information @ offset / 2)
-        return float(exact - quadratic), at_risk
+        slope = self._gradient - offset @ self._information / 2
+        return exact - self._height - np.vecdot(offset, slope), at_risk
 
     def recentred(self, smoothness: Array) -> Approximation:
         """Move the centre to the effects' mode given `smoothness`, by damped Newton steps."""

@@ -37,9 +37,13 @@ class CollapsedLikelihood:
         n_ages, n_years = deaths.shape
         self._sum_years = sparse.csr_array(sparse.kron(sparse.eye(n_ages), np.ones((1, n_years))))
 
-    def __call__(self, effects: Array) -> tuple[float, Array]:
-        """Return the log-likelihood, and the exposure at each age weighted by exp(η)."""
-        at_risk = self._risk(effects).sum(axis=1)
+    def __call__(self, effects: Array) -> tuple[Array, Array]:
+        """Return the log-likelihood, and the exposure at each age weighted by exp(η).
+
+        ``effects`` is one vector, or several in rows.
+        """
+        ratios = np.exp(self._design @ effects.T).reshape(*self._exposures.shape, -1)
+        at_risk = (self._exposures[:, None] @ ratios).T.reshape(*effects.shape[:-1], -1)
         return effects @ self._score - np.log(at_risk) @ self._deaths_by_age, at_risk
 
     def expand(self, points: Array) -> tuple[Array, Array]:

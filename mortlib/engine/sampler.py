@@ -18,6 +18,8 @@ effects by elliptical slice sampling, which always moves.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +35,9 @@ from mortlib.engine.proposal import Proposal
 BURN_IN = 20
 PILOT_SIZES = (150, 350)
 LEAST_ACCEPTANCE = 0.85
+STEPS_AHEAD = 24
+
+Offer = tuple[Conditional, float]
 
 
 class Sample(NamedTuple):
@@ -122,27 +127,50 @@ class Sampler:
 
     def _chain(self, n_draws: int, thin: int) -> tuple[Array, ...]:
         """One chain, started from the proposal, which is wider than the posterior."""
-        step = self._careful_step if self._careful else self._quick_step
+        walk = self._careful_walk if self._careful else self._quick_walk
         burn_in = BURN_IN * thin * (5 if self._careful else 1)
         points, densities = self._proposal.draw(burn_in + n_draws * thin, self._rng)
-        state: State | None = None
+        conditionals = self._approximation.conditionals(points)
+        offers = (
+            (each, each.log_marginal - d)
+            for each, d in zip(conditionals, densities.tolist(), strict=True)
+        )
+        for first in offers:
+            before = self._state(*first, self._noise())
+            burn_in -= 1
+            if np.isfinite(before.weight + before.error) or not burn_in:
+                break
         kept = []
-        for i, offer in enumerate(self._approximation.conditionals(points)):
-            before, weight = state, offer.log_marginal - densities[i]
-            if state is None or not np.isfinite(state.weight + state.error):
-                state = self._state(offer, weight, self._noise())
-            else:
-                state = step(state, offer, weight)
+        for i, state in enumerate(walk(before, offers)):
             if i >= burn_in and (i - burn_in) % thin == 0:
                 moved = state is not before
                 kept.append((state.conditional.smoothness, state.offset, state.at_risk, moved))
+            before = state
         return tuple(map(np.array, zip(*kept, strict=True)))
 
-    def _quick_step(self, state: State, offer: Conditional, weight: float) -> State:
-        if not self._accept(weight - state.weight):
-            offer, weight = state.conditional, state.weight
-        new = self._state(offer, weight, self._noise())
-        return new if self._accept(new.error - state.error) else state
+    def _quick_walk(self, state: State, offers: Iterator[Offer]) -> Iterator[State]:
+        """Step 3 seldom rejects, so the states are worked out a block ahead as if it never did."""
+        exponential = self._rng.standard_exponential
+        while block := list(islice(offers, STEPS_AHEAD)):
+            luck = [(-exponential(), self._noise(), -exponential()) for _ in block]
+            guesses, held = [], (state.conditional, state.weight)
+            for offer, (bar, _, _) in zip(block, luck, strict=True):
+                held = offer if offer[1] - held[1] > bar else held
+                guesses.append(held[0])
+            offsets = [guess.offset(each[1]) for guess, each in zip(guesses, luck, strict=True)]
+            errors, at_risk = self._approximation.error(np.array(offsets))
+            for i, (offer, (bar, noise, last_bar)) in enumerate(zip(block, luck, strict=True)):
+                held = offer if offer[1] - state.weight > bar else (state.conditional, state.weight)
+                if held[0] is guesses[i]:
+                    new = State(*held, noise, offsets[i], errors[i], at_risk[i])
+                else:
+                    new = self._state(*held, noise)
+                state = new if new.error - state.error > last_bar else state
+                yield state
+
+    def _careful_walk(self, state: State, offers: Iterator[Offer]) -> Iterator[State]:
+        for offer in offers:
+            yield (state := self._careful_step(state, *offer))
 
     def _careful_step(self, state: State, offer: Conditional, weight: float) -> State:
         if self._rng.random() < 0.5:
@@ -170,7 +198,8 @@ class Sampler:
 
     def _state(self, conditional: Conditional, weight: float, noise: Array) -> State:
         offset = conditional.offset(noise)
-        return State(conditional, weight, noise, offset, *self._approximation.error(offset))
+        error, at_risk = self._approximation.error(offset)
+        return State(conditional, weight, noise, offset, float(error), at_risk)
 
     def _noise(self) -> Array:
         return self._rng.standard_normal(self._prior.size)
