@@ -10,8 +10,7 @@ import xarray as xr
 import mortlib as ml
 from benchmarks.coverage import World, cohort_worlds, coverage
 from benchmarks.harness import Row, duration, save, seconds
-from mortlib.papers.mccarthy.approximation import approximate_life_expectancy
-from mortlib.papers.mccarthy.laplace_check import check_laplace
+from mortlib.papers.mccarthy import approximate_life_expectancy, check_laplace
 
 WORLDS, PATHS, HORIZONS = 500, 500, (1, 10, 30)
 SHAPES = {"linear": "male", "quadratic": "female", "lee-carter": "male"}
@@ -21,7 +20,8 @@ Times are the best CPU time of several runs on one thread, for US women and men 
 
 For coverage, each model is fitted without smoking to one sex at ages 60-89 in 1955-2014. Then
 {WORLDS} data sets and their futures are simulated from that fit, each with new cohorts, period
-effects and errors. Each is fitted afresh, prior included, and forecast with {PATHS} paths. The
+effects and errors. Each is fitted afresh, prior included, with its period effects taken after the
+cohort terms, and forecast with {PATHS} paths. The
 figures are the shares of 90% intervals for period life expectancy at 65 that hold the truth, with
 a standard error of {100 * np.sqrt(0.09 / WORLDS):.1f} points. The prior's coefficients are either
 held at their estimates, as in the slides, or drawn (`prior_uncertainty=True`). This tests the
@@ -35,6 +35,7 @@ def speed_and_laplace(data: ml.Mortality) -> list[Row]:
     table = {"age": 35, "cohort": True, "upper_age": 101}
     tasks = {
         "Prior, mode and Laplace for both sexes": lambda: ml.fit_cohorts(data, smoking=smoking),
+        "The same, anchored at 100": lambda: ml.fit_cohorts(data, smoking=smoking, anchor=True),
         "The same for cohort Lee-Carter": lambda: ml.fit_cohorts(data, "lee-carter", smoking),
         "Cohort life expectancy, by 1,000 paths of 66 years": lambda: ml.life_expectancy(
             fit.forecast(66, seed=1), **table

@@ -58,7 +58,7 @@ def test_an_ellipse_lies_at_the_chi_squared_quantile():
 
 
 def test_laplace_and_the_sampler_agree_on_planted_cohorts():
-    one = fit_cohorts(plant(1).data, "linear").series["all"]
+    one = fit_cohorts(plant(1).data, "linear", period_effects="joint").series["all"]
     check = check_laplace(one, seed=1)
     shift, ratio = check.discrepancy()
     assert np.abs(shift).max() < 0.2

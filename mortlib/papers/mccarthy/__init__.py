@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from mortlib.papers.mccarthy.laplace_check import check_laplace
     from mortlib.papers.mccarthy.planted import plant
     from mortlib.papers.mccarthy.regressions import band_regressions
-    from mortlib.papers.mccarthy.stationary import life_table_population
+    from mortlib.papers.mccarthy.stationary import life_table_population, slides_data
 
 __all__ = [
     "band_regressions",
     "life_table_population",
+    "slides_data",
     "plant",
     "check_laplace",
     "approximate_life_expectancy",

@@ -27,17 +27,28 @@ class CohortDensity:
     """The log posterior and its first two derivatives."""
 
     def __init__(
-        self, surface: CohortCBD, prior: SeriesPrior, smoking: Array, period_effects: bool
+        self,
+        surface: CohortCBD,
+        prior: SeriesPrior,
+        smoking: Array,
+        period_effects: bool,
+        anchor: bool = False,
     ) -> None:
         self.surface, self.period_effects = surface, period_effects
-        self.prior, self.smoking = prior, smoking
+        self.prior, self.smoking, self.anchor = prior, smoking, anchor
         of_cohorts, expected = prior.standardised_shocks(smoking)
         of_cohorts.resize((expected.size, surface.size))
+        if anchor:
+            rows, targets = surface.anchor()
+            of_cohorts, expected = sparse.vstack([of_cohorts, rows]), np.append(expected, targets)
         self._whiten = sparse.vstack([of_cohorts, surface.age_prior()], "csr")
         self._expected = np.pad(expected, (0, self._whiten.shape[0] - expected.size))
         self._prior_precision = (self._whiten.T @ self._whiten).toarray()
         self._year_weight = surface.weights.sum(0)
-        self._sum_years = sparse.hstack([sparse.diags_array(w) for w in surface.weights], "csr")
+        cells = np.arange(surface.weights.size)
+        self._sum_years = sparse.csr_array(
+            (surface.weights.ravel(), (cells % surface.years.size, cells))
+        )
         self.n_obs = int(surface.used.sum())
 
     def variances(self, parameters: Array) -> tuple[Array, Array]:
@@ -59,10 +70,12 @@ class CohortDensity:
 
     def value(self, parameters: Array) -> Array:
         """The log posterior, up to a constant, of one vector or of each row."""
-        residuals, totals, gain = self._parts(parameters)
         error, period = self.variances(parameters)
         effects, log_variances = np.split(parameters, [self.surface.size], axis=-1)
-        squares = np.tensordot(residuals**2, self.surface.weights, 2) - (gain * totals**2).sum(-1)
+        squares = self.surface.squares(effects)
+        if self.period_effects:
+            _, totals, gain = self._parts(parameters)
+            squares = squares - (gain * totals**2).sum(-1)
         shocks = (self._whiten @ effects.T).T - self._expected
         return -0.5 * np.asarray(
             self.n_obs * log_variances[..., 0]
@@ -79,15 +92,22 @@ class CohortDensity:
     def _gradient(self, parameters: Array, jacobian: sparse.csr_array) -> Array:
         residuals, totals, gain = self._parts(parameters)
         error = self.variances(parameters)[0][0]
-        effects, log_variances = np.split(parameters, [self.surface.size])
+        effects = parameters[: self.surface.size]
         scores = self.surface.weights * (residuals - gain * totals) / error
         shocks = self._whiten @ effects - self._expected
         by_effect = scores.ravel() @ jacobian - shocks @ self._whiten
+        return np.concatenate([by_effect, self.variance_gradient(parameters)])
+
+    def variance_gradient(self, parameters: Array) -> Array:
+        """The first derivatives in the log variances alone."""
+        residuals, totals, gain = self._parts(parameters)
+        error, log_variances = self.variances(parameters)[0][0], parameters[self.surface.size :]
+        scores = self.surface.weights * (residuals - gain * totals) / error
         kept = gain * self._year_weight
         by_period = 0.5 * (gain * (1 - kept) * totals**2 / error - kept).sum()
         by_error = 0.5 * ((scores * residuals).sum() - self.n_obs) - by_period
         by_variance = np.array([by_error, by_period])[: log_variances.size]
-        return np.concatenate([by_effect, by_variance - log_variances / LOG_VARIANCE_SD**2])
+        return np.asarray(by_variance - log_variances / LOG_VARIANCE_SD**2)
 
     def precision(self, parameters: Array) -> Array:
         """Minus the second derivatives: in closed form, but by differences for the variances."""
@@ -108,9 +128,10 @@ class CohortDensity:
     def _information(self, parameters: Array, jacobian: sparse.csr_array) -> Array:
         """The expected precision of the effects, which is positive definite everywhere."""
         weighted = sparse.diags_array(self.surface.weights.ravel()) @ jacobian
-        by_year = (self._sum_years @ jacobian).toarray()
-        gain = self._parts(parameters)[2]
-        data = (jacobian.T @ weighted).toarray() - (by_year.T * gain) @ by_year
+        data = (jacobian.T @ weighted).toarray()
+        if self.period_effects:
+            by_year = (self._sum_years @ jacobian).toarray()
+            data -= (by_year.T * self._parts(parameters)[2]) @ by_year
         return np.asarray(data / self.variances(parameters)[0] + self._prior_precision)
 
     def start(self, effects: Array) -> Array:
@@ -130,3 +151,21 @@ class CohortDensity:
             if self.period_effects:
                 point[-1] = np.log(np.mean((gain * totals) ** 2 + gain * np.exp(point[size])))
         return point
+
+
+class VarianceDensity:
+    """The log posterior of the two log variances, with the cohorts' effects held."""
+
+    def __init__(self, whole: CohortDensity, effects: Array) -> None:
+        self._whole, self._effects = whole, effects
+
+    def value(self, parameters: Array) -> Array:
+        return self._whole.value(np.append(self._effects, parameters))
+
+    def gradient(self, parameters: Array) -> Array:
+        return self._whole.variance_gradient(np.append(self._effects, parameters))
+
+    def precision(self, parameters: Array) -> Array:
+        nudges = 1e-4 * np.eye(2)
+        rows = [self.gradient(parameters - h) - self.gradient(parameters + h) for h in nudges]
+        return np.array(rows) / 2e-4

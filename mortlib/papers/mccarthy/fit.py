@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -37,8 +38,10 @@ def fit_cohorts(
     shape: Shape = None,
     smoking: SmokingHistory | None = None,
     *,
-    period_effects: bool = True,
+    period_effects: bool | Literal["joint"] = True,
     prior_cohorts: Sequence[int] | None = None,
+    coefficients: pd.DataFrame | None = None,
+    anchor: bool = False,
 ) -> CohortFit:
     """Give each cohort its own mortality curve, tied to its neighbours' by a prior.
 
@@ -53,16 +56,28 @@ def fit_cohorts(
     ----------
     data
         One sex or both, by single ages and years. The prior is fitted jointly for the sexes.
+        The slides' variances come from ``mortlib.papers.mccarthy.life_table_population(data)``.
     shape
         ``"linear"``, ``"quadratic"``, ``"lee-carter"`` (``alpha(x) + beta(x) level(c)``), or one
         for each sex. By default as in the slides: linear for men, otherwise quadratic.
     smoking
         Histories whose prevalence at 30 enters the prior. They are cut at the data's last year.
     period_effects
-        Whether each year has an independent normal effect on all ages.
+        Whether each year has an independent normal effect on all ages. True estimates them after
+        the cohort terms, as step 4 of the slides does. ``"joint"`` estimates both at once, which
+        fits better, but lets them take up a trend that forecasts then drop.
     prior_cohorts
         The first and last cohorts to which the prior is fitted. By default, those seen in at
         least 59% as many cells as the best-observed cohort.
+    coefficients
+        The prior's ``constant``, ``lag``, ``smoking`` and ``RMSE`` by sex and term, laid out like
+        ``fit.prior.table``, to use in place of the estimates. The shocks keep their correlations.
+    anchor
+        Our extension, which is not in the slides. Without it a young cohort's early slope is
+        carried into old age, and long forecasts are far too hopeful. With it, each living cohort's
+        log rate at 100 (or at the last age, if that is lower) has a normal prior about that age's
+        rate in the last 20 years, with standard deviation 0.2. Both sexes are then quadratic by
+        default.
 
     Examples
     --------
@@ -72,23 +87,36 @@ def fit_cohorts(
     >>> fit.cohort.dims, fit.cohort.shape, fit.converged
     (('sex', 'term', 'cohort'), (2, 3, 147), True)
     """
-    surfaces = _surfaces(data, shape)
+    if period_effects not in (True, False, "joint"):
+        raise DataError(f"period_effects must be True, False or 'joint'; got {period_effects!r}.")
+    joint = period_effects == "joint"
+    surfaces = _surfaces(data, "quadratic" if anchor and shape is None else shape)
+    if anchor and any(surface.shape == "lee-carter" for surface in surfaces.values()):
+        raise DataError("Cohort Lee-Carter learns old age from the data. Leave out anchor.")
     index = None if smoking is None else smoking_table(smoking, surfaces)
     prior = _prior(surfaces, index, prior_cohorts)
+    if coefficients is not None:
+        prior = prior.given(coefficients)
     series = {}
     for sex, surface in surfaces.items():
         shares = np.zeros(surface.cohorts.size) if index is None else index[sex].to_numpy()
-        density = CohortDensity(surface, prior.series[sex], shares, period_effects)
+        density = CohortDensity(surface, prior.series[sex], shares, joint, bool(anchor))
         start = surface.separate_fits[0].copy()
         theta = surface.theta(start)
         theta[:] = np.where(np.isnan(theta), np.nanmean(theta, axis=0), theta)
-        series[sex] = SeriesFit(density, approximate(density, density.start(start)))
+        one = SeriesFit(density, approximate(density, density.start(start)))
+        series[sex] = one.with_period_effects() if period_effects and not joint else one
     return CohortFit(data, prior, series, smoking)
 
 
 def cohort_cbd(data: Mortality, smoking: SmokingHistory | None) -> CohortFit:
     """The model named ``"cohort-cbd"``: the slides' shapes, with the prior's error forecast."""
     return replace(fit_cohorts(data, None, smoking), prior_uncertainty=True)
+
+
+def cohort_cbd_anchored(data: Mortality, smoking: SmokingHistory | None) -> CohortFit:
+    """The model named ``"cohort-cbd-anchored"``, likewise."""
+    return replace(fit_cohorts(data, None, smoking, anchor=True), prior_uncertainty=True)
 
 
 def cohort_lee_carter(data: Mortality, smoking: SmokingHistory | None) -> CohortFit:

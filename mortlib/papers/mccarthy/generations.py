@@ -10,7 +10,8 @@ from mortlib.errors import DataError
 def decade_gains(by_cohort: xr.DataArray, last: int | None = None) -> xr.DataArray:
     """The rise from one year of birth ending in 0 to the next, labelled by the first.
 
-    ``last`` is the latest year of birth to use. A decade with an unknown end is left out.
+    ``last`` is the latest year of birth to use: give the youngest cohort in the data, since any
+    later one is the prior's guess alone. A decade with an unknown end is left out.
     """
     born = by_cohort["cohort"].values
     ends = by_cohort.sel(cohort=born[(born % 10 == 0) & (born <= (last or born[-1]))])

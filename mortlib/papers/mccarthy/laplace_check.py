@@ -67,7 +67,7 @@ def check_laplace(
     Four Metropolis-Hastings chains keep ``draws`` each, and warn if they have not converged. The
     result has the ``cohort`` draws, both methods' ``intervals()`` and their ``discrepancy()``.
     """
-    rng = np.random.default_rng(seed)
+    rng, series = np.random.default_rng(seed), series.first or series
     samples, acceptance = metropolis_hastings(
         series.density, series.laplace, rng, draws=draws, thin=thin
     )

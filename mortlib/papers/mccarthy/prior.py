@@ -98,6 +98,32 @@ class Prior:
         """The first and last cohorts whose estimates were used."""
         return int(self.shocks.index[0]) - 2, int(self.shocks.index[-1])
 
+    def given(self, coefficients: pd.DataFrame) -> Prior:
+        """This prior with other coefficients and sizes of shock. It keeps the correlations.
+
+        Standard errors that are given are taken as independent, and any others as zero.
+        """
+        errors, needed = [f"{name} s.e." for name in REGRESSORS], [*REGRESSORS, "RMSE"]
+        rows = self.table.index
+        usable = isinstance(coefficients, pd.DataFrame) and set(rows) <= set(coefficients.index)
+        table = coefficients.reindex(index=rows, columns=self.table.columns) if usable else None
+        if table is None or table[needed].isna().any(axis=None) or (table["RMSE"] <= 0).any():
+            raise DataError(
+                f"coefficients needs the columns {', '.join(needed)} (above zero), and a row for "
+                f"each of {rows.tolist()}. Lay it out like fit.prior.table."
+            )
+        series = {}
+        for sex, ours in self.series.items():
+            own = table.loc[sex]
+            scale = own["RMSE"].to_numpy() / np.diag(ours.shock_covariance) ** 0.5
+            series[sex] = SeriesPrior(
+                own[list(REGRESSORS)].to_numpy(float),
+                np.diag(own[errors].fillna(0).to_numpy(float).ravel() ** 2),
+                ours.shock_covariance * np.outer(scale, scale),
+                ours.mean_change,
+            )
+        return Prior(table, self.shocks, series)
+
 
 def smoking_index(
     smoking: SmokingHistory,
@@ -113,7 +139,8 @@ def smoking_index(
     """
     if not -1 < decline <= 1:
         raise DataError(f"Give smoking's decline as a fraction, such as 0.03, not {decline}.")
-    known = smoking.select(sex=sex).cut(origin).prevalence_at(SMOKING_AGE).to_series().dropna()
+    known = smoking.select(sex=sex).prevalence_at(SMOKING_AGE).to_series().dropna()
+    known = known[known.index + SMOKING_AGE <= origin]
     if known.empty:
         raise DataError(
             f"{smoking.source.name} has no {sex} cohort aged {SMOKING_AGE} by {origin}. "

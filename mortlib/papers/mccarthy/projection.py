@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mortlib.arrays import Array
 from mortlib.forecast.future import Future
@@ -49,11 +50,12 @@ class Projection:
         """The curves' log rates from the last fitted year on, as (path, age, year)."""
         surface = self.series.surface
         offset, loadings = surface.age_effects(parameters)
-        rates = np.empty((len(theta), surface.ages.size, self.horizon + 1))
-        for age, first in enumerate(surface.cohort_index[:, -1]):
-            passing = theta[:, first : first + self.horizon + 1]
-            rates[:, age] = (passing @ loadings[..., age, :, None])[..., 0]
-        return np.asarray(rates + offset)
+        # Each older age starts from the cohort born a year earlier.
+        youngest = theta[:, surface.cohort_index[-1, -1] :].swapaxes(1, 2).copy()
+        passing = sliding_window_view(youngest, self.horizon + 1, axis=-1)[:, :, ::-1]
+        rates: Array = np.einsum("...kah,...ak->...ah", passing, loadings)
+        rates += offset
+        return rates
 
     @property
     def deaths(self) -> Array:

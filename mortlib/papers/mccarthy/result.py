@@ -56,7 +56,8 @@ class CohortFit(Fitted):
     @property
     def name(self) -> str:
         shapes = dict.fromkeys(surface.shape for surface in self._surfaces.values())
-        return f"cohort model ({' and '.join(shapes)})"
+        anchored = any(one.density.anchor for one in self.series.values())
+        return f"{'anchored ' * anchored}cohort model ({' and '.join(shapes)})"
 
     @property
     def parts(self) -> Mapping[str, xr.DataArray]:
@@ -244,7 +245,7 @@ class CohortFit(Fitted):
         first, last = self.prior.cohorts
         smoking = "no smoking" if self.smoking is None else self.smoking.source.name
         lines = [
-            f"Cohort model of {self.source}",
+            f"{self.name.partition(' (')[0].capitalize()} of {self.source}",
             f"  cohorts  {born[0]}-{born[-1]} ({born.size})",
             f"  prior    fitted to {first}-{last}, with {smoking}",
         ]

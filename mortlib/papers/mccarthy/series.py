@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import linalg
 
 from mortlib.arrays import Array
-from mortlib.engine.laplace import Laplace, ellipse, laplace_at
+from mortlib.engine.laplace import Laplace, approximate, ellipse, laplace_at
 from mortlib.errors import DataError
-from mortlib.papers.mccarthy.density import CohortDensity
+from mortlib.papers.mccarthy.density import CohortDensity, VarianceDensity
 from mortlib.papers.mccarthy.surfaces import CohortCBD, make_surface
 from mortlib.storable import storable
 
@@ -22,10 +24,30 @@ VARIANCES = ("error", "period")
 @storable
 @dataclass(frozen=True, eq=False)
 class SeriesFit:
-    """The posterior of one sex."""
+    """The posterior of one sex.
+
+    If its period effects were taken afterwards, ``first`` is the posterior without them.
+    """
 
     density: CohortDensity
     laplace: Laplace
+    first: SeriesFit | None = None
+
+    def with_period_effects(self) -> SeriesFit:
+        """Hold the cohorts' curves, and split what they leave into period effects and errors."""
+        density, size = copy(self.density), self.surface.size
+        density.period_effects = True
+        effects, start = self.laplace.mode[:size], [self.laplace.mode[size], np.log(0.02**2)]
+        variances = approximate(VarianceDensity(density, effects), np.array(start))
+        # The effects' precision, with the first stage's variance integrated out.
+        whole = self.laplace.cholesky.T @ self.laplace.cholesky
+        precision = (whole - np.outer(whole[size], whole[size]) / whole[size, size])[:size, :size]
+        laplace = Laplace(
+            np.append(effects, variances.mode),
+            linalg.block_diag(linalg.cholesky(precision), variances.cholesky),
+            self.laplace.converged and variances.converged,
+        )
+        return SeriesFit(density, laplace, self)
 
     @property
     def surface(self) -> CohortCBD:
@@ -72,18 +94,21 @@ class SeriesFit:
         return row | {"R²": 1 - unexplained, "adjusted R²": adjusted, "N": n}
 
     def _state(self) -> dict[str, Any]:
-        density, surface, laplace = self.density, self.surface, self.laplace
+        fitted = self.first or self
+        density, surface, laplace = fitted.density, fitted.surface, fitted.laplace
         return {
             "surface": [surface.shape, surface.deaths, surface.exposures],
             "prior": density.prior,
             "smoking": density.smoking,
-            "period_effects": "joint" if density.period_effects else False,
+            "period_effects": "joint" if density.period_effects else self.first is not None,
+            "anchor": density.anchor,
             "mode": laplace.mode,
             "converged": laplace.converged,
         }
 
     @classmethod
     def _from_state(cls, surface: list, mode: Array, converged: bool, **rest: Any) -> SeriesFit:
-        rest["period_effects"] = bool(rest["period_effects"])
-        density = CohortDensity(make_surface(*surface), **rest)
-        return cls(density, laplace_at(density, mode, converged))
+        periods = rest.pop("period_effects")
+        density = CohortDensity(make_surface(*surface), period_effects=periods == "joint", **rest)
+        fitted = cls(density, laplace_at(density, mode, converged))
+        return fitted.with_period_effects() if periods is True else fitted

@@ -19,6 +19,7 @@ from mortlib.errors import DataError
 
 TERMS = ("level", "slope", "curvature")
 BETA_SD = 0.5
+ANCHOR_AGE, ANCHOR_YEARS, ANCHOR_SD = 100, 20, 0.2
 SHAPES = ("linear", "quadratic", "lee-carter")
 
 
@@ -62,6 +63,17 @@ class CohortCBD:
         cells = by_cohort.reshape(*effects.shape[:-1], -1).take(self._cell, axis=-1)
         return np.asarray(cells + offset)
 
+    def squares(self, effects: Array) -> Array:
+        """The weighted sum of squared residuals, from a few numbers a cohort."""
+        fitted = np.einsum("cij,...cj->...ci", self._triangles[..., :-1], self.theta(effects))
+        return np.asarray(((fitted - self._triangles[..., -1]) ** 2).sum((-2, -1)))
+
+    @cached_property
+    def _triangles(self) -> Array:
+        """``R`` from the QR decomposition of each cohort's weighted basis and log rates."""
+        roots, logs = (self._by_cohort(x).T[..., None] for x in (self.weights**0.5, self.observed))
+        return np.linalg.qr(np.concatenate([roots * self._basis, roots * logs], axis=-1), "r")
+
     def jacobian(self, effects: Array) -> sparse.csr_array:
         """The derivative of each cell's log rate (a row) in each effect (a column)."""
         n_terms = len(self.terms)
@@ -78,6 +90,25 @@ class CohortCBD:
     def age_prior(self) -> sparse.csr_array:
         """Rows whose products with the effects are standard normal under the age effects' prior."""
         return sparse.csr_array((0, self.size))
+
+    def anchor(self) -> tuple[sparse.csr_array, Array]:
+        """``A`` and ``b`` such that ``A effects - b`` is standard normal under the anchor.
+
+        A row is the log rate at 100, or at the last age, of a cohort that has yet to reach it.
+        """
+        at = min(int(np.searchsorted(self.ages, ANCHOR_AGE)), self.ages.size - 1)
+        recent = np.s_[at, -ANCHOR_YEARS:]
+        if not self.used[recent].any():
+            raise DataError(
+                f"Age {self.ages[at]} has no deaths in the last {ANCHOR_YEARS} years, so nothing "
+                "can be anchored to it. Select ages that end earlier."
+            )
+        deaths, exposures = self.deaths.values[recent], self.exposures.values[recent]
+        known = np.isfinite(deaths + exposures)
+        target = np.log(deaths[known].sum() / exposures[known].sum())
+        living = sparse.eye_array(self.cohorts.size, format="csr")[self.cohort_index[at, -1] + 1 :]
+        rows = sparse.csr_array(sparse.kron(living, self._basis[[at]]))
+        return rows / ANCHOR_SD, np.full(rows.shape[0], target / ANCHOR_SD)
 
     @cached_property
     def separate_fits(self) -> tuple[Array, Array]:
@@ -129,6 +160,9 @@ class CohortLeeCarter(CohortCBD):
     def age_effects(self, effects: Array) -> tuple[Array, Array]:
         alpha, beta = np.split(effects[..., self.n_cohort_effects : self.size], 2, axis=-1)
         return (alpha @ self._sum_to_zero.T)[..., None], 1 + (beta @ self._sum_to_zero.T)[..., None]
+
+    def squares(self, effects: Array) -> Array:
+        return np.tensordot((self.observed - self.predict(effects)) ** 2, self.weights, 2)
 
     def jacobian(self, effects: Array) -> sparse.csr_array:
         theta = effects[self.cohort_index.reshape(-1, 1)]

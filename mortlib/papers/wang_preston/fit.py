@@ -248,7 +248,8 @@ def wang_preston(
     data
         Both sexes, by single age and year, with no missing cells.
     smoking
-        From ``ml.smoking()``. None gives the shared trend alone.
+        From ``ml.smoking()``. None gives the shared trend alone. A table that lacks the cohorts
+        of over a quarter of the cells is refused; if it lacks fewer, there is a warning.
     before, width
         :math:`S` is the years smoked before age ``before``, averaged over groups of ``width``
         birth years.
@@ -276,7 +277,10 @@ def wang_preston(
         return _fit(data, log_rates, True, None)
     if not isinstance(smoking, SmokingHistory) or smoking.prevalence["sex"].size != 2:
         raise DataError("smoking must be None, or histories of both sexes from ml.smoking().")
+    if extra := [dim for dim in smoking.prevalence.dims if dim not in ("sex", "age", "cohort")]:
+        raise DataError(f"{smoking.source.name} is by {extra[0]}. Give one history for each sex.")
     settings = Smoking(smoking, int(log_rates["year"][-1]), before, width)
+    settings.require_cover(log_rates["age"].values, log_rates["year"].values)
     return _fit(data, log_rates, True, settings)
 
 

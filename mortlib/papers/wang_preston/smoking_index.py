@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from mortlib.data.smoking_history import SmokingHistory
-from mortlib.errors import DataError
+from mortlib.errors import DataError, DataWarning
 from mortlib.storable import storable
 
 SEXES = ["female", "male"]
@@ -17,6 +18,9 @@ COHORTS_REGRESSED = 16
 FEWEST_COHORTS_REGRESSED = 5
 # Before this age too few have started for smoking so far to be a guide.
 YOUNGEST_INFORMATIVE_AGE = 20
+# No survey reaches much further back than the paper's first cohort, so no table is asked to.
+FIRST_SURVEYED = 1885
+MOST_UNCOVERED = 0.25
 
 
 @storable
@@ -34,6 +38,23 @@ class Smoking:
         return smoking_index(
             self.history, (first, last), self.known_in, before=self.before, width=self.width
         ).sel(sex=SEXES)
+
+    def require_cover(self, ages: np.ndarray, years: np.ndarray) -> None:
+        """Refuse a history that misses many of these cells' cohorts, and warn if it misses any."""
+        known = self.history.prevalence.dropna("cohort", how="all")["cohort"].values
+        born = years - ages[:, None]
+        missed = ((born.clip(min=FIRST_SURVEYED) < known.min()) | (born > known.max())).mean()
+        fact = (
+            f"{self.history.source.name} covers those born in {known.min()}-{known.max()}, but "
+            f"these deaths are of {born.min()}-{born.max()}: {missed:.0%} of the cells have no "
+            "history."
+        )
+        remedy = "Select ages and years within those cohorts, or use a longer smoking table."
+        if missed > MOST_UNCOVERED:
+            raise DataError(f"{fact} {remedy}")
+        if missed:
+            message = f"{fact} They are given the nearest cohort's. {remedy}"
+            warnings.warn(message, DataWarning, stacklevel=3)
 
     def by_cell(self, ages: np.ndarray, years: np.ndarray) -> xr.Dataset:
         """The index by sex, age and year."""

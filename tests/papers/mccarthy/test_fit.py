@@ -19,7 +19,7 @@ def near_mode(one, seed):
     return one.laplace.sample(1, np.random.default_rng(seed))[0]
 
 
-@pytest.mark.parametrize("period_effects", [True, False])
+@pytest.mark.parametrize("period_effects", ["joint", False])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_gradient_and_precision_match_finite_differences(shape, period_effects):
     one = fit_cohorts(SMALL, shape, period_effects=period_effects).series["all"]
@@ -32,7 +32,7 @@ def test_gradient_and_precision_match_finite_differences(shape, period_effects):
 
 
 def test_the_density_is_the_textbook_multivariate_normal():
-    fit = fit_cohorts(SMALL, "linear")
+    fit = fit_cohorts(SMALL, "linear", period_effects="joint")
     one, table = fit.series["all"], fit.prior.table
     prior, z = fit.prior.series["all"], np.linspace(-1, 1, 10)
 
@@ -59,13 +59,56 @@ def test_planted_effects_are_recovered_with_honest_errors():
     scores = []
     for seed in range(8):
         truth = plant(seed)
-        fit = fit_cohorts(truth.data, "linear")
+        fit = fit_cohorts(truth.data, "linear", period_effects="joint")
         scores.append((fit.cohort - truth.cohort) / fit.cohort_error)
         assert xr.corr(fit.period, truth.period) > 0.9
         row = fit.goodness.iloc[0]
         assert row["log error variance"] == pytest.approx(np.log(ERROR_VARIANCE), abs=0.25)
         assert row["log period variance"] == pytest.approx(2 * np.log(PERIOD_SD), abs=0.7)
     assert 0.8 < np.mean(np.abs(scores) < 1.645) < 0.97
+
+
+def test_period_effects_taken_afterwards_leave_the_cohorts_and_are_mean_residuals():
+    truth = plant(1)
+    fit, plain = (fit_cohorts(truth.data, "linear", period_effects=on) for on in (True, False))
+    xr.testing.assert_allclose(fit.cohort, plain.cohort)
+    xr.testing.assert_allclose(fit.cohort_error, plain.cohort_error)
+    means = plain.residuals.weighted(truth.data.deaths).mean("age")
+    np.testing.assert_allclose(fit.period, means, rtol=0.01)
+    assert xr.corr(fit.period, truth.period) > 0.9
+    assert fit.goodness["log period variance"].item() == pytest.approx(
+        np.log(means.values.var()), abs=0.05
+    )
+
+
+def test_the_anchor_is_a_normal_prior_on_living_cohorts_at_the_last_age():
+    plain, tied = (
+        fit_cohorts(SMALL, "quadratic", period_effects=False, anchor=on).series["all"]
+        for on in (False, True)
+    )
+    recent = {"age": 69, "year": slice(1980, None)}
+    target = np.log(SMALL.deaths.sel(recent).sum() / SMALL.exposures.sel(recent).sum()).item()
+    point = near_mode(plain, 1)
+    living = point[:-1].reshape(-1, 3).sum(1)[np.arange(1901, 1940) + 69 > 1999]
+    penalty = plain.density.value(point) - tied.density.value(point)
+    assert penalty == pytest.approx(0.5 * (((living - target) / 0.2) ** 2).sum())
+
+
+def test_given_coefficients_replace_the_estimates():
+    fit = fit_cohorts(SMALL, "linear")
+    same = fit_cohorts(SMALL, "linear", coefficients=fit.prior.table)
+    xr.testing.assert_allclose(same.cohort, fit.cohort)
+    steady = fit.prior.table.assign(constant=-0.05, lag=0.0)
+    path = fit_cohorts(SMALL, "linear", coefficients=steady).forecast(5, uncertainty="none")
+    np.testing.assert_allclose(path.cohort.diff("cohort")[..., -5:], -0.05)
+
+
+@pytest.mark.parametrize("period_effects", [True, False, "joint"])
+def test_a_restored_fit_keeps_its_options(period_effects, tmp_path):
+    fit = fit_cohorts(SMALL, period_effects=period_effects, anchor=True)
+    ml.save(fit, tmp_path / "fit.nc")
+    again = ml.restore(tmp_path / "fit.nc")
+    xr.testing.assert_allclose(again.forecast(5, 9, 1).rates, fit.forecast(5, 9, 1).rates)
 
 
 def test_cohort_lee_carter_recovers_planted_age_effects():
@@ -110,6 +153,9 @@ def test_the_smoking_index_is_held_then_known_then_falls():
     ("data", "options", "message"),
     [
         (SMALL, {"shape": "cubic"}, "no shape"),
+        (SMALL, {"period_effects": "after"}, "True, False or 'joint'"),
+        (SMALL, {"shape": "lee-carter", "anchor": True}, "Leave out anchor"),
+        (SMALL, {"coefficients": pd.DataFrame({"lag": [0.3]})}, "like fit.prior.table"),
         (SMALL, {"shape": {"men": "linear"}}, "one shape for each"),
         (SMALL, {"prior_cohorts": (1800, 1920)}, "hold cohorts"),
         (SMALL, {"smoking": ml.smoking(sample=True)}, "no sex 'all'"),

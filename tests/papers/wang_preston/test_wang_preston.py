@@ -65,6 +65,18 @@ def test_agrees_with_a_general_optimiser():
     assert lowest.item() == pytest.approx(2 * best.cost)
 
 
+def test_a_history_that_misses_the_cohorts_is_refused_or_announced():
+    history = planted_history()
+    for born in ((1920, 2000), (1860, 1920)):
+        with pytest.raises(ml.DataError, match=f"born in {born[0]}-{born[1]}, .* of 1885-1953"):
+            ml.wang_preston(planted(), history.select(cohorts=born))
+    with pytest.warns(ml.DataWarning, match="10% of the cells have no history"):
+        ml.wang_preston(planted(), history.select(cohorts=(1900, 2000)))
+    by_school = replace(history, prevalence=history.prevalence.expand_dims(education=["a", "b"]))
+    with pytest.raises(ml.DataError, match="by education"):
+        ml.wang_preston(planted(), by_school)
+
+
 def test_bootstrap_spread_matches_the_sampling_spread():
     fits = [ml.wang_preston(planted(noise=0.02, seed=s), planted_history()) for s in range(30)]
     spread = np.std([fit.smoking_effect for fit in fits], axis=0, ddof=1)
