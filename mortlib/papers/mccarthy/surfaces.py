@@ -72,7 +72,8 @@ class CohortCBD:
     def _triangles(self) -> Array:
         """``R`` from the QR decomposition of each cohort's weighted basis and log rates."""
         roots, logs = (self._by_cohort(x).T[..., None] for x in (self.weights**0.5, self.observed))
-        return np.linalg.qr(np.concatenate([roots * self._basis, roots * logs], axis=-1), "r")
+        weighted = np.concatenate([roots * self._basis, roots * logs], axis=-1)
+        return np.asarray(np.linalg.qr(weighted, "r"))
 
     def jacobian(self, effects: Array) -> sparse.csr_array:
         """The derivative of each cell's log rate (a row) in each effect (a column)."""
