@@ -21,10 +21,10 @@ from benchmarks.harness import (
 
 LIVES, PATHS, PEER_PATHS = 100_000, 1000, 50
 METHOD = f"""\
-{LIVES:,} simulated lives aged 55-100 are valued at 3% on {PATHS:,} paths of an `apc` forecast for the
-US. Times are CPU time on one thread, and leave out the forecast. pyliferisk
-is given the closed rates of each cohort and the amounts summed by sex and age, for {PEER_PATHS} of the
-paths; its time is scaled up to all of them, and its totals must agree with ours to 0.1%."""
+{LIVES:,} simulated lives aged 55-100 are valued at 3% on {PATHS:,} paths of an `apc` forecast for
+the US. Times are CPU time on one thread, and leave out the forecast. pyliferisk is given the closed
+rates of each cohort and the amounts summed by sex and age, for {PEER_PATHS} of the paths. Its time
+is scaled up to all of them, and its totals must agree with ours to 0.1%."""
 
 
 def job() -> tuple[pd.DataFrame, ml.Forecast]:

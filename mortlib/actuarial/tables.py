@@ -33,7 +33,7 @@ def rate_table(
         raise DataError(f"Give the quantile as a fraction, such as 0.5; got {quantile}.")
     if not isinstance(forecast, Forecast):
         raise DataError(
-            f"rate_table takes a forecast, such as fit.forecast(50); got {type(forecast).__name__}. "
+            f"rate_table takes a forecast, from fit.forecast(); got {type(forecast).__name__}. "
             "For anything else, use ml.life_table(...)['q']."
         )
     closed = closed_rates(forecast, close=close)

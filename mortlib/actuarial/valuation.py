@@ -234,7 +234,7 @@ def _curve(interest: Interest) -> tuple[Array, Array]:
             raise ValueError
     except (TypeError, ValueError, IndexError):
         raise DataError(
-            "Give interest as one rate, or as spot rates by term in years, like {1: 0.03, 10: 0.04}."
+            "Give interest as one rate, or as spot rates by term in years: {1: 0.03, 10: 0.04}."
         ) from None
     for rate in spot:
         require_interest(rate)

@@ -149,7 +149,7 @@ def plain(label: object) -> str:
 def title(label: object) -> str:
     """A data label as a panel's title: ``"female"`` becomes ``"Women"``."""
     text = {"female": "women", "male": "men"}.get(str(label), plain(label))
-    text = re.sub(r"\b(aids|hiv|copd)\b", lambda word: word[0].upper(), text)
+    text = re.sub(r"\b(aids|hiv|copd|covid)\b", lambda word: word[0].upper(), text)
     return text[:1].upper() + text[1:].replace("alzheimer", "Alzheimer")
 
 

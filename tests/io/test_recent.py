@@ -48,7 +48,9 @@ def test_us_deaths_are_the_published_ones():
 @pytest.mark.real_data
 def test_the_catalogue_agrees_with_the_reader_of_whos_files():
     where = {"country": 4160}
-    read = read_quietly(fetch("who/morticd10_part6.zip"), where=where)[0].select(cause="lung cancer")
+    read = read_quietly(fetch("who/morticd10_part6.zip"), where=where)[0].select(
+        cause="lung cancer"
+    )
     ours = ml.load("iceland-recent-causes", sample=False).select(cause="lung cancer").deaths
     np.testing.assert_array_equal(read.group_ages(ours["age"].values.tolist()).deaths, ours)
 

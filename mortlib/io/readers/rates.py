@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mortlib.demography.survival import OWN_YEARS
 from mortlib.actuarial.scales import File, join_sexes, labelled_files
 from mortlib.actuarial.xtbml import is_xml, read_xtbml
 from mortlib.checks import require_choice
 from mortlib.data.source import Source
 from mortlib.demography.published import RateTable, rates_from
+from mortlib.demography.survival import OWN_YEARS
 from mortlib.errors import DataError, DataWarning
 from mortlib.io.readers.files import sheets
 from mortlib.io.readers.rate_grids import cells_of
@@ -128,8 +128,8 @@ def _grid(name: str, cells: pd.DataFrame) -> xr.Dataset:
     if (twice := cells.duplicated(dims)).any():
         first = cells[twice].iloc[0]
         raise DataError(
-            f"{first['place']} repeats {', '.join(f'{dim} {first[dim]}' for dim in dims)}. Keep one "
-            "table, or choose one with sheet=."
+            f"{first['place']} repeats {', '.join(f'{dim} {first[dim]}' for dim in dims)}. Keep "
+            "one table, or choose one with sheet=."
         )
     if np.prod([cells[dim].nunique() for dim in dims], dtype=float) > MOST_CELLS:
         raise DataError(f"{name} would have over {MOST_CELLS:,} cells. Check its ages and years.")

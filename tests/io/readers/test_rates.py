@@ -15,7 +15,7 @@ LAYOUTS = {
     "long": "Sex;Age;q(x)\nF;60;0,1\nF;61;0,3\nF;62;1\nM;60;0,2\nM;61;0,4\nM;62;1\n\nA note",
     "side by side": "Males,,,Females,\nage,qx,,age,qx\n60,.2,,60,.1\n61,.4,,61,.3\n62,1,,62,1",
     "per thousand": "Age,1000qx male,1000qx female\n60,200,100\n61,400,300\n62,1000,1000",
-    "titled": "Probabilities of death\nAge,Female,Male,Total\n60,.1,.2,.15\n61,.3,.4,.35\n62+,1,1,1",
+    "titled": "Death probability\nAge,Female,Male,Total\n60,.1,.2,.15\n61,.3,.4,.35\n62+,1,1,1",
 }
 
 
