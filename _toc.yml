@@ -11,6 +11,8 @@ parts:
         title: Age, period and cohort
       - file: notebooks/foundations/splitting-ages
         title: Splitting age groups
+      - file: notebooks/foundations/birth-cohorts
+        title: True birth cohorts
       - file: notebooks/foundations/forecasting
         title: Forecasting
   - caption: What drove US mortality
@@ -69,18 +71,40 @@ parts:
         title: Cohort forecasts
   - caption: Beyond the papers
     chapters:
+      - file: notebooks/beyond/cohorts-since
+        title: Did the cohort effects hold?
       - file: notebooks/beyond/forecast-outcomes
         title: How the forecasts turned out
-      - file: notebooks/beyond/backtests
-        title: Backtests
       - file: notebooks/beyond/cause-scenarios
         title: Scenarios by cause
       - file: notebooks/beyond/other-countries
         title: Other countries
+  - caption: Forecasts to trust
+    chapters:
+      - file: notebooks/beyond/backtests
+        title: Backtests
+      - file: notebooks/beyond/shock-years
+        title: COVID-19 and shock years
+      - file: notebooks/beyond/which-forecast
+        title: The ensemble
+      - file: notebooks/beyond/official-forecasts
+        title: Official forecasts
+  - caption: In practice
+    chapters:
       - file: notebooks/beyond/annuities
         title: Annuities
+      - file: notebooks/practice/improvement-scale
+        title: Improvement scales
+      - file: notebooks/practice/pension-scheme
+        title: Valuing a pension scheme
+      - file: notebooks/practice/scheme-experience
+        title: Experience and credibility
+      - file: notebooks/practice/dying-younger
+        title: Why Americans die younger
       - file: notebooks/beyond/your-own-data
         title: Your own data
+  - caption: In closing
+    chapters:
       - file: notebooks/beyond/five-methods
         title: Five methods side by side
       - file: notebooks/beyond/explorer
