@@ -250,6 +250,10 @@ def list_data() -> None:
 @click.option(
     "--where", multiple=True, metavar="COLUMN=VALUE", help="Keep one population of several."
 )
+@click.option(
+    "--column", multiple=True, metavar="ROLE=HEADER", help="Name a column, as in year=REF_DATE."
+)
+@click.option("--sheet", multiple=True, metavar="NAME", help="Read this sheet of a workbook.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The file's decimal mark.")
 @click.option(
     "--save",
@@ -257,38 +261,53 @@ def list_data() -> None:
     help="Write what was read as one .csv or .xlsx table, which chapters can take.",
 )
 def check(
-    file: str, exposures: str | None, where: Sequence[str], decimal: str | None, save: Path | None
+    file: str,
+    exposures: str | None,
+    where: Sequence[str],
+    column: Sequence[str],
+    sheet: Sequence[str],
+    decimal: str | None,
+    save: Path | None,
 ) -> None:
     """Show how FILE, or a folder of yearly files, is understood, and what was left out."""
+    from mortlib.io.catalogue import DATASETS
     from mortlib.io.datasets import open_dataset
     from mortlib.io.export import export
     from mortlib.io.readers.detect import read
+    from mortlib.io.readers.request import as_flags
     from mortlib.publish.parameters import run_command
 
     if save and save.exists():
         raise DataError(f"{save} exists. Give --save a new name.")
+    rows, named = _pairs("--where", where, "country=USA"), _pairs("--column", column, "year=REF")
+    own = file not in DATASETS and Path(file).exists()
     with warnings.catch_warnings(record=True, action="always") as caught:
-        if exposures or where or decimal:
-            data = read(file, exposures, where=_columns_and_values(where), decimal=decimal)
-        else:
-            data = open_dataset(file)
+        try:
+            if own or exposures or where or column or sheet or decimal:
+                data = read(
+                    file, exposures, where=rows, columns=named, sheet=sheet, decimal=decimal
+                )
+            else:
+                data = open_dataset(file)
+        except DataError as error:
+            raise DataError(as_flags(str(error))) from None
     messages = list(dict.fromkeys(str(warning.message) for warning in caught or []))
     # The summary lists each warning as a note too.
     click.echo("\n".join(s for s in repr(data).splitlines() if not s.endswith(tuple(messages))))
     for message in messages:
-        click.echo(f"Warning: {message}")
+        click.echo(f"Warning: {as_flags(message)}")
     if save:
         export(data, save)
         click.echo(f"Saved. To use it: {run_command('CHAPTER', {'dataset': save})}")
 
 
-def _columns_and_values(conditions: Sequence[str]) -> dict[str, str]:
+def _pairs(flag: str, conditions: Sequence[str], example: str) -> dict[str, str]:
     found = {}
     for condition in conditions:
         column, _, value = (part.strip() for part in condition.partition("="))
         if not (column and value) or column in found:
             raise DataError(
-                f"--where cannot be {condition!r}. Give each column once, as in country=USA."
+                f"{flag} cannot be {condition!r}. Give each column once, as in {example}."
             )
         found[column] = value
     return found

@@ -51,6 +51,15 @@ def test_data_check_chooses_a_population_and_a_decimal_mark_and_saves_the_table(
     assert "exists" in mortlib(*check, code=1)
 
 
+def test_data_check_takes_a_columns_name_and_a_file_with_no_exposures(tmp_path):
+    (tmp_path / "own.csv").write_text("when,age,deaths\n2020,99,25\n2020,100+,45\n")
+    check = ["data", "check", tmp_path / "own.csv"]
+    assert "--column year=when" in mortlib(*check, code=1)
+    said = mortlib(*check, "--column", "year=when")
+    assert "99-100+" in said and "Warning: own.csv has no exposures" in said
+    assert "no sheet 'A'" in mortlib(*check, "--column", "year=when", "--sheet", "A", code=1)
+
+
 def test_data_check_names_a_file_that_it_cannot_read(tmp_path):
     (tmp_path / "deaths.txt").write_text("<!DOCTYPE html><html><body>Log in</body></html>")
     said = mortlib("data", "check", tmp_path / "deaths.txt", code=1)

@@ -40,6 +40,7 @@ def read(
     decimal: str | None = None,
     columns: Mapping[str, str] | None = None,
     sheet: str | Sequence[str] | None = None,
+    separate: Mapping[str, str] | None = None,
 ) -> Mortality:
     """Read your own data; the format is detected.
 
@@ -62,6 +63,9 @@ def read(
         The keys are age, year, sex, cause, education, deaths, exposures and rates.
     sheet
         The name of the workbook's sheet to read, or a list of them.
+    separate
+        For NCHS's and WHO's files, causes to take out of the 51, with their ICD codes:
+        ``{"covid-19": "U07.1-U07.9"}``.
 
     Whatever is missing or left out gives a ``DataWarning``, and is listed in ``source.notes``.
 
@@ -75,7 +79,13 @@ def read(
     [[0.05], [0.15]]
     """
     data, messages = read_quietly(
-        deaths, exposures, where=where, decimal=decimal, columns=columns, sheet=sheet
+        deaths,
+        exposures,
+        where=where,
+        decimal=decimal,
+        columns=columns,
+        sheet=sheet,
+        separate=separate,
     )
     for message in messages:
         warnings.warn(message, DataWarning, stacklevel=2)
@@ -90,13 +100,14 @@ def read_quietly(
     decimal: str | None = None,
     columns: Mapping[str, str] | None = None,
     sheet: str | Sequence[str] | None = None,
+    separate: Mapping[str, str] | None = None,
 ) -> tuple[Mortality, list[str]]:
     """``read``, returning its warnings instead of raising them."""
     for source in (deaths, *([] if exposures is None else [exposures])):
         if not isinstance(source, str | os.PathLike | pd.DataFrame):
             raise DataError(f"Give a file's name or a DataFrame; got {type(source).__name__}.")
     request = Request(where, columns, sheet, decimal)
-    opener = _Opener(request)
+    opener = _Opener(request, separate)
     records = _death_records(deaths)
     request.skipped = () if exposures is None else ("exposures",)
     first = None if records else opener.reading(deaths, "deaths", last=exposures is None)
@@ -108,7 +119,10 @@ def read_quietly(
     second = None if exposures is None else opener.reading(exposures, "exposures", last=True)
     if first is None:
         by_education = not second or any("education" in a.dims for a in second.arrays.values())
-        first = nchs.read(Path(deaths).resolve().name, records, by_education)
+        first = nchs.read(Path(deaths).resolve().name, records, by_education, separate)
+    if separate and first.source.maker not in (nchs.MAKER, who.MAKER):
+        raise DataError(f"{first.source.name}: 'separate' is only for NCHS's and WHO's files.")
+    who.check_areas(first, second)
     for check in (request.check_sheets, request.check_columns, request.check_where):
         check(first.source.name)
     return pair(first, second)
@@ -137,8 +151,9 @@ def _death_records(source: Input) -> list[nchs.RecordFile]:
 
 
 class _Opener:
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, separate: Mapping[str, str] | None) -> None:
         self.request, self.country = request, request.where.get("country")
+        self.separate = separate
 
     def members(self, source: Input) -> dict[str, str]:
         """Which files in an archive hold the deaths and the exposures."""
@@ -148,7 +163,7 @@ class _Opener:
         names = files.archive_members(path)
         known = hmd.members(path, names, self.country)
         self.request.filtered |= {"country"} if known else set()
-        known = known or hcd.members(names)
+        known = known or hcd.members(names, path.name, self.country)
         names = [name for name in names if not _DOCUMENTATION.search(name)] or names
         if len(names) > 1 and not known:
             raise DataError(f"{path.name} holds {listing(names)}. Unpack it, and name one file.")
@@ -242,6 +257,10 @@ class _Opener:
 
     def _interpret(self, table: Table, name: str, quantity: str) -> Reading:
         maker = None if self.request.headers_in(table) else _maker(table)
+        if maker is who and "cause" in table.columns:
+            self.request.filtered.add("cause")  # its reader chooses: a code includes its subcodes
+            table = self.request.filter(table, but="cause")
+            return who.read(table, self.request.where.get("cause"), self.separate)
         table = self.request.filter(table)
         if maker:
             return maker.read(table)
