@@ -1,6 +1,7 @@
 """Writing data, results and tables for spreadsheets."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,6 +24,7 @@ Plain: TypeAlias = xr.DataArray | xr.Dataset | pd.DataFrame
 
 LAYOUTS = ("long", "age-by-year")
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _EXCEL_ROWS = 1_048_575
 
 
@@ -186,6 +188,8 @@ def write_table(
     path = Path(path)
     if path.suffix.lower() not in (".csv", ".xlsx"):
         raise DataError(f"{path.name}: the file's name must end in .csv or .xlsx.")
+    if "\0" in str(path):
+        raise DataError(f"{path.name!r} cannot be a file's name: it has a control character.")
     if not path.parent.is_dir():
         raise DataError(f"The folder {path.parent} does not exist.")
     with TemporaryDirectory(dir=path.parent) as folder:
@@ -201,6 +205,13 @@ def write_table(
 def _write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
     if (rows := max(map(len, sheets.values()))) > _EXCEL_ROWS:
         raise DataError(f"{rows:,} rows are more than a sheet holds. Write a .csv file.")
+    for frame in map(_flat, sheets.values()):
+        labels = [*frame.columns, *pd.unique(frame.select_dtypes(exclude="number").values.ravel())]
+        if bad := [text for text in labels if isinstance(text, str) and _CONTROL.search(text)]:
+            raise DataError(
+                f"The label {bad[0]!r} has a control character, which a workbook cannot hold. "
+                "Rename it, or write a .csv file."
+            )
     with pd.ExcelWriter(path, engine="openpyxl") as writer:
         for name, frame in sheets.items():
             _flat(frame).to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 0))
