@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -81,7 +81,7 @@ class Rows:
         labels = np.array(words, object)[codes]
         return labels if blank is None else np.where(cells.isna(), blank, labels)
 
-    def positions(self, name: str, values: Any, among: Sequence[Any], where: Any = True) -> Any:
+    def positions(self, name: str, values: Any, among: Any, where: Any = True) -> Any:
         """Each row's place among the labels of the rates. Only rows ``where`` must have one."""
         found = pd.Index(among).get_indexer(values)
         known = f"{among[0]}-{among[-1]}" if name in ("age", "year") else listing(among)

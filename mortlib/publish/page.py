@@ -30,9 +30,9 @@ from mortlib.data.source import Source
 from mortlib.io.catalogue import use_sample
 from mortlib.io.datasets import open_dataset
 from mortlib.io.downloads import fetch
-from mortlib.io.export import without_formulas
 from mortlib.io.sample.records import write_records
 from mortlib.io.smoking import pairing_note, smoking
+from mortlib.io.spreadsheets import without_formulas
 from mortlib.labels import span
 from mortlib.models.fit import Fit
 from mortlib.papers.villegas.result import Improvement

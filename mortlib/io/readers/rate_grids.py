@@ -103,9 +103,8 @@ def _read_block(
     lead = keys.get("age", keys.get("year", keys.get("cohort")))
     values = sheet.cells[top + 1 :, [column.at for column in columns]]
     # Notes under the table have nothing in its columns of values.
-    kept = values.astype(bool).any(axis=1) | [
-        bool(c[:1].isdigit()) for c in sheet.cells[top + 1 :, lead]
-    ]
+    numbered = np.array([cell[:1].isdigit() for cell in sheet.cells[top + 1 :, lead]])
+    kept = values.astype(bool).any(axis=1) | numbered
     rows, lines = sheet.cells[top + 1 :][kept], sheet.numbers[top + 1 :][kept]
     if not len(rows):
         return pd.DataFrame()
@@ -148,7 +147,7 @@ def _read_block(
 def _side_by_side(cells: pd.DataFrame) -> pd.DataFrame:
     """With ``q``, ``m`` and ``a`` as columns."""
     parts = {name: part.reset_index(drop=True) for name, part in cells.groupby("measure")}
-    first = parts.get("q", parts.get("m"))
+    first = parts["q" if "q" in parts else "m"]
     given = {name: part["value"] for name, part in parts.items() if len(part) == len(first)}
     return first.assign(**{"q": np.nan, "m": np.nan, "a": np.nan, **given})
 

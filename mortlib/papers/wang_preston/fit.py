@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.checks import require_choice, require_counts, require_seed
+from mortlib.checks import require_choice, require_counts, require_room, require_seed
 from mortlib.data.mortality import Mortality
 from mortlib.data.smoking_history import SmokingHistory
 from mortlib.data.source import Source
@@ -135,6 +135,7 @@ class SvdFit(Fitted):
             require_seed(seed)
         if "draw" in self.period.dims:
             raise DataError("These are draws already. Bootstrap the fit that they came from.")
+        require_room(n, "replicates", 4 * self.log_rates.size)
         rng, draws = np.random.default_rng(seed), self.log_rates.expand_dims(draw=np.arange(n))
         if method == "residual":
             picks = rng.integers(draws.sizes["year"], size=(n, draws.sizes["year"]))
