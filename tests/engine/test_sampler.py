@@ -67,6 +67,7 @@ def test_prior_density_is_the_papers_up_to_a_constant(model):
 
 
 @pytest.mark.parametrize("least_acceptance", [0, 2], ids=["quick", "careful"])
+@pytest.mark.slow
 def test_chains_match_draws_from_the_prior_weighted_by_the_likelihood(
     least_acceptance, monkeypatch
 ):

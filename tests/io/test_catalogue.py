@@ -23,6 +23,7 @@ def test_the_sample_says_that_it_is_simulated(name):
 
 @pytest.mark.real_data
 @pytest.mark.parametrize("name", REAL)
+@pytest.mark.slow
 def test_the_sample_has_the_real_shape_but_not_the_real_counts(name):
     real, sample = ml.load(name, sample=False), ml.load(name, sample=True)
     assert real.source.kind == "observed"

@@ -73,6 +73,7 @@ def test_a_series_with_no_deaths_does_not_spoil_its_neighbour():
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_very_sparse_counts_never_give_a_silent_nan(name):
     for seed, people in enumerate([15.0, 30.0, 60.0, 120.0]):
         deaths, exposures = counts(people, seed)

@@ -62,6 +62,7 @@ def test_smoothing_is_nearer_the_truth_than_maximum_likelihood(planted):
 
 
 @pytest.mark.filterwarnings("ignore::mortlib.errors.ConvergenceWarning")
+@pytest.mark.slow
 def test_intervals_cover_planted_effects_nine_times_in_ten():
     template, covered = ml.fit(small(), "plat"), []
     for seed in range(50):
@@ -83,6 +84,7 @@ def test_seed_decides_the_draws_and_short_chains_warn():
 
 @pytest.mark.filterwarnings("ignore::mortlib.errors.EstimateWarning")
 @pytest.mark.parametrize("share", [5e-5, 0.05], ids=["rare cause", "common cause"])
+@pytest.mark.slow
 def test_corner_cohorts_with_no_deaths(share):
     data = gompertz(share=share)
     born = data.deaths.year - data.deaths.age

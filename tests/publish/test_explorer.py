@@ -12,6 +12,7 @@ import mortlib as ml
 from mortlib.publish.explorer import Explorer
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.xdist_group("explorer"),
     pytest.mark.filterwarnings("ignore::mortlib.errors.EstimateWarning"),
 ]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import BSpline
 from scipy.linalg import block_diag
 
 OLDEST = 110
@@ -97,6 +96,8 @@ class Surface:
 
 
 def _splines(values: np.ndarray, intervals: int) -> np.ndarray:
+    from scipy.interpolate import BSpline  # slow, and only the sample needs it
+
     intervals = max(int(intervals), 1)
     position = (values - values.min()) / np.ptp(values) * intervals
     knots = np.arange(-3.0, intervals + 4)
