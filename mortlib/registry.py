@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 # Imported so that `restore` knows their results.
 import mortlib.papers.cairns.fit
+import mortlib.papers.villegas.early_causes
 import mortlib.papers.villegas.fit  # noqa: F401
 from mortlib.checks import require_counts
 from mortlib.data.mortality import Mortality
