@@ -65,7 +65,7 @@ setup: $(READY)
 clean:
 	rm -rf _build
 
-# h5py, which writes saved results, has no wheel for Python 3.15 yet.
+# h5py, which ArviZ needs, has no wheel for Python 3.15 yet.
 $(READY): requirements.txt pyproject.toml
 	@test -x $(BIN)/pip || \
 		$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' || \

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from mortlib.io.catalogue import list_data, load
     from mortlib.io.datasets import single_ages
     from mortlib.io.export import export
+    from mortlib.io.official import official_forecasts
     from mortlib.io.readers.detect import read
     from mortlib.io.readers.rates import read_rates
     from mortlib.io.saved import save
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
 # fmt: off
 __all__ = [
     "actuarial", "papers", "plots", "Page",
+    "official_forecasts",
     "load", "list_data", "read", "smoking", "export", "save", "restore",
     "stack", "group_causes", "cause_groups", "ungroup", "single_ages", "by_population",
     "life_table", "life_expectancy", "survival_probability", "standardised_rates", "decompose",

@@ -184,8 +184,9 @@ def legend(figure: Figure, columns: int = 4) -> Figure:
 
 
 def mark(figure: Figure, kind: str) -> Figure:
-    """Say in a strip of its own that the data is simulated or split, so that a copy keeps it."""
-    words = {"simulated": "simulated data", "split": "ages split from groups"}.get(kind)
+    """Say in a strip of its own that the data is not observed, so that a copy keeps it."""
+    named = {"simulated": "simulated data", "estimated": "estimated data"}
+    words = {**named, "split": "ages split from groups"}.get(kind)
     if words is None or any(text.get_text() == words for text in figure.texts):
         return figure
     for earlier in [text for text in figure.texts if text.get_gid() == "kind"]:

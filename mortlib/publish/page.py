@@ -353,15 +353,19 @@ def _show(content: dict[str, str], text: str, **about: object) -> None:
 
 
 def _html(frame: pd.DataFrame, caption: str, digits: int | Mapping[Any, int]) -> str:
-    def cell(value: object, column: object) -> object:
-        places = digits if isinstance(digits, int) else digits.get(column, 2)
-        if isinstance(value, float):
-            return number(value, places)
-        return number(value, 0) if type(value) is int else value
+    def formatted(values: pd.Series) -> list[object]:
+        """With commas in all of a column's thousands, or in none."""
+        places = digits if isinstance(digits, int) else digits.get(values.name, 2)
+        decimals = [
+            places if isinstance(v, float) else 0 if type(v) is int else None for v in values
+        ]
+        pairs = list(zip(values, decimals, strict=True))
+        large = any(abs(value) >= 10_000 for value, count in pairs if count is not None)
+        return [value if count is None else number(value, count, large) for value, count in pairs]
 
     text = frame.astype(object)
-    for position, column in enumerate(frame.columns):
-        text.iloc[:, position] = [cell(value, column) for value in text.iloc[:, position]]
+    for position in range(text.shape[1]):
+        text.iloc[:, position] = formatted(text.iloc[:, position])
     keep_index = not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None)
     with pd.option_context("display.max_colwidth", None):
         html = text.to_html(index=keep_index, border=0, classes="mortlib-table", na_rep="–")

@@ -57,8 +57,8 @@ def within(theirs: float, ours: float, tolerance: float, relative: bool = False)
     return abs(ours - theirs) <= allowed or math.isclose(abs(ours - theirs), allowed)
 
 
-def number(value: float, digits: int, thousands: bool = True) -> str:
+def number(value: float, digits: int, thousands: bool = False) -> str:
     """A number to fixed decimals, with no negative zero and a dash for a missing one."""
     if math.isnan(value):
         return "–"
-    return f"{value:z{',' if thousands and abs(value) >= 10_000 else ''}.{digits}f}"
+    return f"{value:z{',' if thousands or abs(value) >= 10_000 else ''}.{digits}f}"

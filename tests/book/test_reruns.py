@@ -48,7 +48,8 @@ def check_reads_well(notebook):
     for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
         if output.get("name") == "stderr":
             kinds = set(re.findall(r"\b\w*Warning(?=:)", output.text))
-            assert kinds <= {"DataWarning", "EstimateWarning", "ConvergenceWarning"}, output.text
+            ours = {"DataWarning", "EstimateWarning", "ConvergenceWarning", "ForecastWarning"}
+            assert kinds <= ours, output.text
         elif output.output_type == "display_data":
             sentence = output.data.get("text/plain", "")
             assert not re.search(r"(?<![\\\w])(nan|inf)\b", sentence), sentence

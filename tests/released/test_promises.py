@@ -22,6 +22,8 @@ RELEASES = {
 }
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 FIRST = "98b3da3"
+# Defaults that now leave the choice to the fit, which makes it as that release did.
+AS_BEFORE = {("CohortFit.forecast", "prior_uncertainty", "None")}
 
 
 @each_release
@@ -50,7 +52,8 @@ def test_every_released_call_still_binds_with_the_same_defaults(release):
         defaults = {parameter: default for parameter, _, default in now}
         for parameter, _, default in before:
             kept = defaults.pop(parameter)
-            assert default in (kept, "required"), f"{name}: {parameter}"
+            same = default in (kept, "required") or (name, parameter, kept) in AS_BEFORE
+            assert same, f"{name}: {parameter}"
         assert "required" not in defaults.values(), name
 
 

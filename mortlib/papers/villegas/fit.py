@@ -23,6 +23,7 @@ from mortlib.papers.villegas.result import Improvement, lexis_axes, series_label
 from mortlib.papers.villegas.smooth import fit_smooth
 
 _SERIES_AT_ONCE = 64
+_FEW_DEATHS, _STEEPEST = 20, 0.3
 
 
 def improvement(
@@ -82,6 +83,7 @@ def improvement(
     steps = (axes["year"][:, None] >= candidates).astype(float)
     if smooth:
         effects, jumps, smoothing = _smooth_effects(data, steps, jumps, basis_size)
+        _warn_if_sparse(data, _constrain(effects, axes), axes)
     else:
         effects[1], smoothing = effects[1] - np.nan_to_num(jumps) @ steps.T, None
     # As in the paper, the age effect describes the latest coding.
@@ -186,6 +188,25 @@ def _smooth_effects(
             stacklevel=3,
         )
     return effects, jumps, scores
+
+
+def _warn_if_sparse(data: Mortality, effects: list[Array], axes: dict[str, np.ndarray]) -> None:
+    """A spline plunges where deaths run out, and its slope there is no rate of improvement."""
+    deaths = np.nan_to_num(data.deaths.values).reshape(-1, *data.deaths.shape[-2:])
+    born = (axes["year"] - axes["age"][:, None] - axes["cohort"][0]).ravel()
+    counts = deaths.sum(1), np.array([np.bincount(born, cells.ravel()) for cells in deaths])
+    steepest = np.zeros(len(deaths))
+    for effect, count in zip(effects[1:], counts, strict=True):
+        sparse = np.minimum(count[:, 1:], count[:, :-1]) < _FEW_DEATHS
+        steepest = np.maximum(steepest, (np.abs(np.nan_to_num(np.diff(effect))) * sparse).max(1))
+    if (steepest > _STEEPEST).any():
+        warnings.warn(
+            f"{_names(data, steepest > _STEEPEST)}: smoothed improvement reaches "
+            f"{steepest.max():,.0%} a year in years or cohorts with under {_FEW_DEATHS} deaths, "
+            "where it means nothing. Select the ages and years with deaths, or combine causes.",
+            EstimateWarning,
+            stacklevel=3,
+        )
 
 
 def _constrain(effects: list[Array], axes: dict[str, np.ndarray]) -> list[Array]:

@@ -89,7 +89,8 @@ class SvdFit(Fitted):
         if self.smoking and self.smoking_effect is not None:
             fitted = fitted + self.smoking_effect * _years_smoked(self.smoking, self.log_rates)
         fitted = fitted.transpose(*self.log_rates.dims)
-        return self.log_rates.copy(data=np.exp(fitted.values)).rename("rates")
+        rates = self.log_rates.copy(data=np.exp(fitted.values)).rename("rates")
+        return rates.reindex(year=self.data.deaths["year"])
 
     @property
     def residuals(self) -> xr.DataArray:
@@ -139,12 +140,14 @@ class SvdFit(Fitted):
         rng, draws = np.random.default_rng(seed), self.log_rates.expand_dims(draw=np.arange(n))
         if method == "residual":
             picks = rng.integers(draws.sizes["year"], size=(n, draws.sizes["year"]))
-            logs = np.log(self.rates.values) + np.moveaxis(self.residuals.values[..., picks], -2, 0)
+            fitted = self.rates.sel(year=draws["year"]).values
+            logs = np.log(fitted) + np.moveaxis(self.residuals.values[..., picks], -2, 0)
         elif self.data.source.kind == "split":
             raise DataError("Split ages are not Poisson counts. Use method='residual'.")
         else:
-            deaths = rng.poisson(self.data.deaths.values, draws.shape)
-            logs = np.log(deaths.clip(min=0.5) / self.data.exposures.values)
+            seen = {"year": draws["year"]}
+            deaths = rng.poisson(self.data.deaths.sel(seen).values, draws.shape)
+            logs = np.log(deaths.clip(min=0.5) / self.data.exposures.sel(seen).values)
         start = None if self.smoking_effect is None else self.smoking_effect.values
         return _fit(self.data, draws.copy(data=logs), self.shared_trend, self.smoking, start)
 
@@ -155,7 +158,8 @@ class SvdFit(Fitted):
         effects, everything = fit, future.uncertainty == "all"
         if everything:
             effects = self._draws(future) if fit is self else self
-        trend, dims = future.project(effects.period, past=True), ("draw", *fit.log_rates.dims)
+        period = effects.period.reindex(year=self.data.deaths["year"])
+        trend, dims = future.project(period, past=True), ("draw", *fit.log_rates.dims)
         ahead = trend.isel(year=slice(-future.horizon - 1, None))
 
         def by_path(effect: xr.DataArray) -> Array:
@@ -177,7 +181,8 @@ class SvdFit(Fitted):
                 logs += effect[rows] * np.maximum(smoked, 0)
             return logs
 
-        observed = fit.log_rates.values[..., -1:]
+        on_time = fit.log_rates["year"][-1] == period["year"][-1]
+        observed = fit.log_rates.values[..., -1:] if on_time else None
         return Continuation(
             log_rates, assumptions, "bootstrap" * everything, trend, observed=observed
         )
@@ -350,6 +355,8 @@ def _log_rates(data: Mortality, zeros: Zeros) -> xr.DataArray:
     rates = data.rates
     if rates.dims[-2:] != ("age", "year") or min(rates.shape[-2:]) < 3:
         raise DataError("Lee-Carter needs at least three ages and three years. Select more.")
+    if (present := rates.dropna("year", how="all")).sizes["year"] >= 3:
+        rates = present  # An absent year, or a shock, is a gap in the trend.
 
     def describe(cells: xr.DataArray) -> str:
         place = name_cell(cells, np.argwhere(cells.values)[0])
