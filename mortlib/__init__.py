@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mortlib.data.mortality import Mortality
     from mortlib.data.populations import by_population, stack
     from mortlib.data.smoking_history import SmokingHistory
+    from mortlib.data.smoking_survey import SmokingSurvey
     from mortlib.data.source import Source
     from mortlib.data.splitting import ungroup
     from mortlib.demography.decomposition import decompose
@@ -63,7 +64,8 @@ __all__ = [
     "annuity", "rate_table", "read_rates", "RateTable", "lifespan_disparity", "years_lost",
     "fit", "list_models", "backtest", "score", "Model", "Fitted", "Future", "Continuation",
     "improvement", "common_cohorts", "wang_preston", "fit_cohorts",
-    "Mortality", "Source", "SmokingHistory", "Fit", "Draws", "Posterior", "Forecast",
+    "Mortality", "Source", "SmokingHistory", "SmokingSurvey",
+    "Fit", "Draws", "Posterior", "Forecast",
     "Improvement", "CommonCohortFit", "SvdFit", "CohortFit",
     "DataError", "DataWarning", "EstimateWarning", "ConvergenceWarning", "ForecastWarning",
 ]
