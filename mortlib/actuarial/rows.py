@@ -137,7 +137,7 @@ def _open(people: People) -> tuple[pd.DataFrame, str]:
             return pd.DataFrame(people), "the table"
         path = Path(people).expanduser()
         if path.suffix.lower() == ".xlsx":
-            frame = pd.read_excel(path)
+            frame = pd.read_excel(path, engine="openpyxl")
         else:
             with path.open(encoding="utf-8-sig", errors="replace") as file:
                 heading = file.readline(10_000)

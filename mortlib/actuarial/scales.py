@@ -203,7 +203,7 @@ def _scales_in(path: Path) -> list[tuple[str, xr.DataArray]]:
         return [(table.name, table.values)]
     try:
         if path.suffix.lower() == ".xlsx":
-            grids = pd.read_excel(path, sheet_name=None, header=None, dtype=str, nrows=1000)
+            grids = pd.read_excel(path, None, header=None, dtype=str, nrows=1000, engine="openpyxl")
         else:
             options = {"names": range(400), "dtype": str, "encoding_errors": "replace"}
             grids = {"": pd.read_csv(path, header=None, nrows=1000, **options)}
