@@ -36,7 +36,7 @@ from mortlib.models.separate import separately
 from mortlib.models.standard import MODELS
 from mortlib.models.two_stage import NAME as TWO_STAGE
 from mortlib.models.two_stage import two_stage
-from mortlib.papers.mccarthy.fit import cohort_cbd, cohort_lee_carter
+from mortlib.papers.mccarthy.fit import cohort_cbd, cohort_cbd_anchored, cohort_lee_carter
 from mortlib.papers.wang_preston.fit import wang_preston
 
 Own = TypeVar("Own", bound=Fitted)
@@ -68,6 +68,7 @@ ENTRIES = {
     "own-trend": Entry(partial(RandomWalk, drift=True)),
     "wang-preston": Entry(wang_preston, smoking=True),
     "cohort-cbd": Entry(cohort_cbd, 82, smoking=True),
+    "cohort-cbd-anchored": Entry(cohort_cbd_anchored, 82, smoking=True),
     "cohort-lee-carter": Entry(cohort_lee_carter, 82, smoking=True),
 }
 
