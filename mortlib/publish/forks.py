@@ -15,9 +15,8 @@ import sys
 import threading
 import time
 import traceback
-import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -28,7 +27,7 @@ ONE_THREAD = dict.fromkeys(
 )
 _ALWAYS = ["ipykernel.kernelapp", "mortlib.publish.page"]
 # Only some chapters need these, so they wait until it is clear that many will run.
-_FOR_MANY = ["scipy.optimize", "scipy.signal", "scipy.stats", "dask.array", "arviz"]
+_FOR_MANY = ["scipy.optimize", "scipy.signal", "scipy.stats", "dask.array"]
 _DATA_FOR_MANY = ["usa", "usa-causes"]
 _MANY = 4
 
@@ -120,9 +119,7 @@ def _import(names: Sequence[str]) -> None:
     """Import what can be imported; the chapter that needs the rest will say why it cannot be."""
     gc.disable()
     for name in names:
-        # ArviZ's notice of a coming redesign is nothing that a reader can act on.
-        quiet = warnings.catch_warnings(action="ignore") if name == "arviz" else nullcontext()
-        with suppress(Exception), quiet:
+        with suppress(Exception):
             import_module(name)
     gc.freeze()
     gc.enable()

@@ -28,7 +28,7 @@ from mortlib.publish.ownership import file_hash
 from mortlib.publish.parameters import Parameter
 from mortlib.publish.rules import check_rules
 
-_NUMERICAL_STACK = ["numpy", "scipy", "pandas", "xarray", "matplotlib", "statsmodels", "arviz"]
+_NUMERICAL_STACK = ["numpy", "scipy", "pandas", "xarray", "matplotlib", "statsmodels"]
 
 
 @dataclass(frozen=True)

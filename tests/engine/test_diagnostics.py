@@ -5,7 +5,8 @@ import mortlib as ml
 from mortlib.engine import diagnostics
 
 
-@pytest.mark.parametrize("n_draws", [200, 101])
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("n_draws", [200, 101, 20])
 def test_equals_arviz_defaults_even_with_repeated_draws(n_draws):
     rng = np.random.default_rng(1)
     samples = np.repeat(rng.standard_t(3, (4, n_draws, 2, 3)), 2, axis=1)[:, :n_draws]
@@ -13,7 +14,8 @@ def test_equals_arviz_defaults_even_with_repeated_draws(n_draws):
     samples[1, :, 0] *= 3
     rhat, ess = diagnostics.diagnose(samples)
 
-    arviz = diagnostics._arviz()
+    import arviz
+
     for at in np.ndindex(2, 3):
         chains = samples[:, :, *at]
         assert rhat[at] == pytest.approx(arviz.rhat(chains))
