@@ -58,7 +58,8 @@ def _rank_one(
 
     by_age = deaths.sum(-1, keepdims=True).clip(0.1)
     seen = total(exposures, -2) > 0
-    loading, period = np.ones_like(total(deaths, -1)), np.zeros(seen.shape)
+    loading: Array = np.ones_like(total(deaths, -1))
+    period: Array = np.zeros(seen.shape)
     if start is not None:
         loading, period = start.loading, start.period
     for _ in range(MOST_SWEEPS):

@@ -63,7 +63,7 @@ class Trend:
         """The standard error of the last year's fitted log rates."""
         factor, columns = self.solver
         rows = np.zeros((len(factor[0]), len(self.ages)))
-        rows[columns, np.arange(len(self.ages))] = 1
+        rows[columns.astype(int), np.arange(len(self.ages))] = 1
         return np.asarray(np.sqrt((rows * cho_solve(factor, rows)).sum(0)))
 
 
@@ -101,8 +101,8 @@ class Series:
         fading, size = 0.5 ** (-time / smoothing.half_life), design.size
         weights = self.weights * fading
         # The normal equations are sums over cells. Only the upper triangle is read.
-        normal = np.bincount(design.pairs, (design.products * weights).ravel(), size * size)
-        normal = normal.reshape(size, size) + design.prior(smoothing)
+        sums = np.bincount(design.pairs, (design.products * weights).ravel(), size * size)
+        normal: Array = sums.reshape(size, size) + design.prior(smoothing)
         right = design.loadings * (weights * self.log_rates)
         right = np.bincount(design.columns.ravel(), right.ravel(), size)
         a, b, k, g = design.columns

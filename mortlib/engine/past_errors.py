@@ -77,7 +77,7 @@ def draw_errors(
     Paths come in opposite pairs, so that their median is the central forecast.
     ``sources`` is 1 for shocks alone, 2 with the trend's error and 3 with the start's too.
     """
-    ages, (populations, groups) = outlook.panel.ages, outlook.last.shape
+    ages, populations, groups = outlook.panel.ages, len(outlook.last), len(outlook.last[0])
     patterns, n = _age_patterns(ages), -(-n // 2)
 
     def noise(length: int) -> Array:

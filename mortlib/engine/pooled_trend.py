@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class Panel:
     def series(self, index: tuple[int, ...]) -> Series:
         """One series' window, at the ages that it covers."""
         rows, columns = self.covered[index], self.window(index)
-        cells = (*index, *np.ix_(rows, columns))
+        cells: Any = (*index, *np.ix_(rows, columns))
         is_open = self.is_open and bool(rows[-1])
         return Series(
             self.deaths[cells], self.exposures[cells], self.ages[rows], self.years[columns], is_open
