@@ -132,7 +132,7 @@ def fit(
         Otherwise ``"renshaw-haberman-two-stage"``, which holds the loadings at Lee-Carter's; the
         baselines ``"no-change"`` and ``"own-trend"``, in which each age's log rate is a random walk
         without or with drift; ``"wang-preston"``; McCarthy's ``"cohort-cbd"`` and
-        ``"cohort-lee-carter"``; or your own subclass of `Fitted`.
+        ``"cohort-lee-carter"``; our ``"cohort-cbd-anchored"``; or your own subclass of `Fitted`.
 
         To forecast, use ``"ensemble"``. It and Li and Lee's ``"li-lee"`` fit the sexes and
         populations together.
