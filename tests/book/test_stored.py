@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+from collections import Counter
 from importlib import import_module
 
 import pytest
@@ -48,7 +49,12 @@ def test_every_notebook_is_in_the_book_and_together_they_are_under_20_megabytes(
 
 def test_the_readme_shows_the_scorecards_totals_and_the_front_pages_figure():
     readme = " ".join((PROJECT / "README.md").read_text("utf-8").split())
-    assert Scorecard({c.page: c.notebook() for c in BOOK.chapters}).summary() in readme
+    scorecard = Scorecard({c.page: c.notebook() for c in BOOK.chapters})
+    front = " ".join(" ".join(c.source for c in BOOK.chapter("front").notebook().cells).split())
+    assert scorecard.summary() in readme
+    assert scorecard.headlines() in readme and scorecard.headlines() in front
+    counts = Counter(paper for paper, _ in scorecard.findings)
+    assert len(counts) == 5 and all(4 <= count <= 6 for count in counts.values())
     assert f"({COVER})" in readme
     assert (PROJECT / COVER).read_bytes() == first_picture(BOOK.chapter("front").notebook())
 

@@ -34,7 +34,7 @@ FITTERS = {
     "common cohorts": lambda _: ml.common_cohorts(causes(), n=1),
 }
 NO_BOOTSTRAP = {"no-change", "own-trend", "a user's own", "posterior", "improvement"}
-NO_BOOTSTRAP |= {"cohort-cbd", "cohort-lee-carter", "ensemble"}
+NO_BOOTSTRAP |= {"cohort-cbd", "cohort-cbd-anchored", "cohort-lee-carter", "ensemble"}
 NO_FORECAST = {"improvement"}
 
 
