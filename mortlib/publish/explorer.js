@@ -317,7 +317,7 @@
           make("th", {}, make("button", { type: "button", value: cause }, capital(cause))),
           make("td", { class: "bar" }, make("span", { style })),
           make("td", {}, Number.isFinite(value) ? percent(Math.expm1(value), 0) : "–"),
-          ...models.map((model) => make("td", model === lead ? { class: "lead" } : {}, place(model))),
+          ...models.map((model) => make("td", model === lead ? { class: "chosen" } : {}, place(model))),
         );
       });
       const head = [make("th", {}, "Cause"), make("th", { colspan: 2 }, "Against trend"), ...models.map((m) => make("th", {}, m))];

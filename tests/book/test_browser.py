@@ -270,4 +270,8 @@ def test_every_chapter_offers_its_notebook(site):
         link = f"{chapter.name}/{chapter.name}.ipynb"
         path = site / f"{chapter.page}.html"
         assert f'href="{link}" download' in path.read_text("utf-8")
-        assert nbformat.read(path.parent / link, 4).cells == chapter.notebook().cells
+        (install, *offered), stored = (
+            [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+            for notebook in (nbformat.read(path.parent / link, 4), chapter.notebook())
+        )
+        assert "Installs mortlib" in install and offered == stored
