@@ -266,12 +266,14 @@ def test_no_link_is_broken(site):
 
 
 def test_every_chapter_offers_its_notebook(site):
+    unlinked = partial(re.sub, r"\[([^\[\]]+)\]\([^()\s]*\)", r"\1")
     for chapter in BOOK.chapters:
         link = f"{chapter.name}/{chapter.name}.ipynb"
         path = site / f"{chapter.page}.html"
         assert f'href="{link}" download' in path.read_text("utf-8")
         (install, *offered), stored = (
-            [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+            # Links in computed prose lead to the published book.
+            [unlinked(cell.source) for cell in notebook.cells if cell.cell_type == "code"]
             for notebook in (nbformat.read(path.parent / link, 4), chapter.notebook())
         )
         assert "Installs mortlib" in install and offered == stored
