@@ -337,7 +337,7 @@ class Page:
 
     def _why_no_csv(self, arrays: Sequence[tuple], fitted: bool) -> str:
         if not arrays:
-            return "it is a diagram, drawn from no table."
+            return "it was drawn from no labelled table."
         closed = [source.name for source in self._used if not source.shareable]
         if not closed or fitted or all(values.name in _EFFECTS for *_, values in arrays):
             return ""

@@ -38,7 +38,8 @@ RATES = [
         "data = page.load(dataset, ages=(60, 62), sex=sex)\n"
         "fig, ax = plt.subplots()\n"
         'ax.plot(data.rates.year, data.rates.mean("age"))\n'
-        'page.figure(fig, "Rates <by> year.", alt=\'A "falling" line.\')\n'
+        'drawn = {"mean rate": data.rates.mean("age")}\n'
+        'page.figure(fig, "Rates <by> year.", alt=\'A "falling" line.\', data=drawn)\n'
         "page.result(mean_rate=round(float(data.rates.mean()), 4))",
     ),
     ("md", "The answer is two.", "solution"),
