@@ -21,8 +21,8 @@ from mortlib.io.downloads import locate, pinned_files
 from mortlib.paths import PROJECT
 from mortlib.publish.book import Book, recorded, write_notebook
 from mortlib.publish.figure_data import fingerprint, numbers
+from mortlib.publish.forks import ONE_THREAD
 from mortlib.publish.job import Job, kernel_environment
-from mortlib.publish.kernel import ONE_THREAD
 from mortlib.publish.stored import sample_notebook
 
 BOOK = Book(PROJECT)
