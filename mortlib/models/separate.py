@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,19 +11,16 @@ import pandas as pd
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.checks import require_seed
 from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future
-from mortlib.models.result import Fitted, Resampling
+from mortlib.models.composite import Composite
+from mortlib.models.result import Fitted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Separate(Fitted):
+class Separate(Composite):
     """A model's ``fits`` to each population, on its own years. Their shocks are independent."""
-
-    data: Mortality
-    fits: Sequence[Fitted]
 
     @property
     def name(self) -> str:
@@ -33,23 +30,6 @@ class Separate(Fitted):
     def rates(self) -> xr.DataArray:
         labels = {dim: self.data.deaths[dim] for dim in self.data.deaths.dims}
         return self._stack([each.rates for each in self.fits]).reindex(labels)
-
-    @cached_property
-    def parts(self) -> Mapping[str, xr.DataArray]:
-        return {key: self._stack([f.parts[key] for f in self.fits]) for key in self.fits[0].parts}
-
-    def bootstrap(
-        self,
-        n: int = 1000,
-        seed: int | None = None,
-        method: Resampling = "poisson",
-        workers: int = 1,
-    ) -> Separate:
-        """Bootstrap each population's fit."""
-        require_seed(seed)
-        seeds = np.random.default_rng(seed).integers(2**32, size=len(self.fits)).tolist()
-        pairs = zip(self.fits, seeds, strict=True)
-        return replace(self, fits=[each.bootstrap(n, own, method, workers) for each, own in pairs])
 
     def continuation(self, future: Future) -> Continuation:
         given, end = future.draws, int(self.data.deaths["year"][-1])

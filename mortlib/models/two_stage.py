@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from mortlib.checks import require_seed
 from mortlib.data.mortality import Mortality
 from mortlib.engine.declaration import Model, Tabulated
 from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future
+from mortlib.models.composite import Composite
 from mortlib.models.fit import fit
-from mortlib.models.result import Fitted, Resampling
+from mortlib.models.result import Fitted
 
 NAME = "renshaw-haberman-two-stage"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TwoStage(Fitted):
+class TwoStage(Composite):
     r"""Renshaw and Haberman (2006), with :math:`\beta_x` held at Lee-Carter's estimate.
 
     .. math:: \log m_{x,t} = \alpha_x + \beta_x \kappa_t + \gamma_{t-x}
@@ -30,9 +30,6 @@ class TwoStage(Fitted):
     and cancel. This one always has. Each series has its own ``fits`` and its own shocks.
     """
 
-    data: Mortality
-    fits: Sequence[Fitted]
-
     @property
     def name(self) -> str:
         return NAME
@@ -40,23 +37,6 @@ class TwoStage(Fitted):
     @cached_property
     def rates(self) -> xr.DataArray:
         return self._stack([each.rates for each in self.fits])
-
-    @cached_property
-    def parts(self) -> Mapping[str, xr.DataArray]:
-        return {key: self._stack([f.parts[key] for f in self.fits]) for key in self.fits[0].parts}
-
-    def bootstrap(
-        self,
-        n: int = 1000,
-        seed: int | None = None,
-        method: Resampling = "poisson",
-        workers: int = 1,
-    ) -> TwoStage:
-        """Refit the second stage; the loadings stay as they are."""
-        require_seed(seed)
-        seeds = np.random.default_rng(seed).integers(2**32, size=len(self.fits)).tolist()
-        pairs = zip(self.fits, seeds, strict=True)
-        return replace(self, fits=[each.bootstrap(n, own, method, workers) for each, own in pairs])
 
     def continuation(self, future: Future) -> Continuation:
         draws = future.draws
