@@ -77,7 +77,7 @@ def test_a_model_takes_the_levels_together_and_only_for_the_surveys_cohorts(surv
     fit = ml.fit(recent, "wang-preston", smoking=survey)
     pooled = ml.wang_preston(recent, survey.select(education="all"))
     xr.testing.assert_allclose(fit.smoking_effect, pooled.smoking_effect)
-    with pytest.raises(ml.DataError, match="cohort of 1895"):
+    with pytest.raises(ml.DataError, match="born in 1922-1992, but these deaths are of 1895-1969"):
         ml.fit(usa.select(years=(1969, 2019)), "wang-preston", smoking=survey)
 
 
