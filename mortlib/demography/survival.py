@@ -46,13 +46,14 @@ def intervals(rates: xr.DataArray, method: Method) -> Intervals:
     lived still equal the rate. The open group is the case ``a = 1/m``.
     """
     m = rates.values
-    a, lived = np.empty_like(m), np.empty_like(m)
+    a, lived, dying = (np.empty_like(m) for _ in range(3))
     bounds = zip(rates["age"].values, rates["age_width"].values, strict=True)
     for i, (age, width) in enumerate(bounds):
         with np.errstate(divide="ignore", over="ignore"):
             limit = 1 / m[i]
         if np.isinf(width):
             a[i] = lived[i] = limit
+            dying[i] = np.minimum(m[i] * limit, 1)
             continue
         if OWN_YEARS in rates.coords and method == "hmd":
             rule: float | np.ndarray = rates[OWN_YEARS].variable.set_dims(rates.sizes).values[i]
@@ -64,9 +65,10 @@ def intervals(rates: xr.DataArray, method: Method) -> Intervals:
             rule = CHILDHOOD_YEARS[age]
         else:
             rule = width * _mean_of_cut_exponential(width * (m[i] - GOMPERTZ_SLOPE))
-        a[i] = np.minimum(rule, limit)
-        lived[i] = width / (1 + (width - a[i]) * m[i])
-    return Intervals(a, lived, np.minimum(m * lived, 1))
+        np.minimum(rule, limit, out=a[i, ...])
+        np.divide(width, 1 + (width - a[i]) * m[i], out=lived[i, ...])
+        np.minimum(m[i] * lived[i], 1, out=dying[i, ...])
+    return Intervals(a, lived, dying)
 
 
 def expectation(steps: Intervals) -> np.ndarray:

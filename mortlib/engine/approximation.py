@@ -17,23 +17,33 @@ from mortlib.arrays import Array
 from mortlib.engine.collapsed import CollapsedLikelihood
 from mortlib.engine.priors import TimeSeriesPrior
 
+# Matrices are made ready this many at a time, which the processor's cache can hold.
+BLOCK = 8
+# The corner of a bordered matrix, large enough to keep it positive definite.
+CORNER = 1e300
+
 
 class Conditional(NamedTuple):
-    """The Gaussian for the effects given one smoothness, and that smoothness's log density."""
+    """The Gaussian for the effects given one smoothness, and that smoothness's log density.
+
+    ``factor`` is the Cholesky factor of the precision, bordered by the log density's slope. Its
+    last row is thus the mean, whitened.
+    """
 
     smoothness: Array
     log_marginal: float
     factor: Array
-    whitened_mean: Array
 
     def offset(self, noise: Array | float) -> Array:
         """Turn standard normal noise into effects, measured from the approximation's centre."""
-        return np.asarray(blas.dtrsv(self.factor, self.whitened_mean + noise, lower=1, trans=1))
+        white = np.zeros(len(self.factor))
+        np.add(self.factor[-1, :-1], noise, out=white[:-1])
+        return np.asarray(blas.dtrsv(self.factor, white, lower=1, trans=1, overwrite_x=1)[:-1])
 
     def noise(self, offset: Array) -> tuple[Array, float]:
         """The noise that gives `offset`, and the log density there, up to a constant."""
-        noise = blas.dtrmv(self.factor, offset, lower=1, trans=1) - self.whitened_mean
-        return noise, np.log(self.factor.diagonal()).sum() - noise @ noise / 2
+        noise = blas.dtrmv(self.factor, np.append(offset, -1), lower=1, trans=1)[:-1]
+        return noise, np.log(self.factor.diagonal()[:-1]).sum() - noise @ noise / 2
 
 
 class Approximation:
@@ -49,9 +59,11 @@ class Approximation:
         self._height = likelihood(self.centre)[0]
         self._gradient, self._information = likelihood.expand(points)
         self._pull = prior.basis @ self.centre
-        basis = prior.basis.reshape(len(prior.basis), -1)
-        self._filled = np.flatnonzero(basis.any(axis=0))
-        self._entries = basis[:, self._filled]
+        # Only a triangle is read: the upper one here, which is the lower one to LAPACK.
+        self._bordered = np.pad(self._information, (0, 1), constant_values=CORNER)
+        rows, columns = np.nonzero(np.triu(prior.basis.any(axis=0)))
+        self._filled = rows * len(self._bordered) + columns
+        self._entries = prior.basis[:, rows, columns]
 
     def conditionals(self, smoothness: Array) -> Iterator[Conditional]:
         """Yield the conditional of each row. One that cannot be factorised has no density."""
@@ -59,18 +71,20 @@ class Approximation:
             weights = self.prior.weights(smoothness)
             pulls = weights @ self._pull
             constants = self.prior.log_density(smoothness) - pulls @ self.centre / 2
-            entries = weights @ self._entries + self._information.ravel()[self._filled]
+            entries = weights @ self._entries + self._bordered.ravel()[self._filled]
         slopes = self._gradient - pulls
-        for row, constant, entry, slope in zip(smoothness, constants, entries, slopes, strict=True):
-            precision = self._information.copy()
-            precision.ravel()[self._filled] = entry
-            factor, failed = lapack.dpotrf(precision.T, lower=1, clean=0, overwrite_a=1)
-            if failed or not -np.inf < constant < np.inf:
-                yield Conditional(row, -np.inf, factor, slope)
-                continue
-            mean = blas.dtrsv(factor, slope, lower=1)
-            density = constant + mean @ mean / 2 - np.log(factor.diagonal()).sum()
-            yield Conditional(row, density, factor, mean)
+        for first in range(0, len(smoothness), BLOCK):
+            rows = slice(first, first + BLOCK)
+            block = self._bordered[None].repeat(len(slopes[rows]), 0)
+            block.reshape(len(block), -1)[:, self._filled] = entries[rows]
+            block[:, :-1, -1] = slopes[rows]
+            factors = list(block.mT)
+            failed = [lapack.dpotrf(each, lower=1, clean=0, overwrite_a=1)[1] for each in factors]
+            with np.errstate(all="ignore"):
+                means, roots = block[:, :-1, -1], block.diagonal(0, 1, 2)[:, :-1]
+                densities = constants[rows] + np.vecdot(means, means) / 2 - np.log(roots).sum(1)
+            densities[np.array(failed, bool) | ~np.isfinite(densities)] = -np.inf
+            yield from map(Conditional, smoothness[rows], densities.tolist(), factors)
 
     def log_marginal(self, smoothness: Array) -> Array:
         """The log density of each row, up to a constant, with the effects integrated out."""
@@ -96,7 +110,7 @@ class Approximation:
         current = self
         for _ in range(100):
             conditional = next(current.conditionals(smoothness[None]))
-            if conditional.whitened_mean @ conditional.whitened_mean < 1e-2:
+            if np.sum(conditional.factor[-1, :-1] ** 2) < 1e-2:
                 break
             step, floor = conditional.offset(0.0), height(current.centre)
             while not floor <= height(current.centre + step) < np.inf:

@@ -7,14 +7,18 @@ more than the sampling does, so here all are taken together.
 from __future__ import annotations
 
 import warnings
+from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtri
 
 from mortlib.arrays import Array
 from mortlib.errors import ConvergenceWarning
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
+# Quantities are taken in batches that the processor's cache can hold.
+BATCH_CELLS = 40_000
 
 
 def diagnose(samples: Array) -> tuple[Array, Array]:
@@ -41,13 +45,9 @@ def diagnose(samples: Array) -> tuple[Array, Array]:
         return rhat.reshape(shape), ess.reshape(shape)
     series = series[varies]
 
-    half = n_draws // 2
-    split = np.concatenate([series[..., :half], series[..., -half:]], axis=1)
-    low, high = np.quantile(series, [0.05, 0.95], axis=(1, 2), keepdims=True)
-    bulk = _normal_scores(split)
-    folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
-    rhat[varies] = np.fmax(_rhat(bulk), _rhat(folded))
-    ess[varies] = np.min([_ess(view) for view in (bulk, split <= low, split <= high)], axis=0)
+    batches = np.array_split(series, -(-series.size // BATCH_CELLS))
+    checks = [_diagnose_batch(batch) for batch in batches if len(batch)]
+    rhat[varies], ess[varies] = np.concatenate(checks, axis=1)
     return rhat.reshape(shape), ess.reshape(shape)
 
 
@@ -68,22 +68,42 @@ def warn_if_short(rhat: Array, ess: Array, what: str) -> None:
         )
 
 
-def _normal_scores(split: Array) -> Array:
-    """Replace each quantity's draws by the normal quantiles of their ranks, averaging ties."""
-    from scipy.special import ndtri
+def _diagnose_batch(series: Array) -> Array:
+    """R-hat and the effective size, of (quantity, chain, draw)."""
+    half = series.shape[-1] // 2
+    split = np.concatenate([series[..., :half], series[..., -half:]], axis=1)
+    values, size = split.ravel(), split[0].size
+    starts = size * np.arange(len(split))[:, None]
+    order = values.reshape(-1, size).argsort() + starts
+    ranked = values[order]
+    bulk = _normal_scores(ranked, order).reshape(split.shape)
 
-    size = split.shape[1] * split.shape[2]
-    score_of_half_rank = ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
-    values = split.reshape(-1, size)
-    order = values.argsort()
-    ranked, place = np.take_along_axis(values, order, 1), np.arange(size)
-    starts = np.diff(ranked, prepend=-np.inf) > 0
-    first = np.maximum.accumulate(starts * place, axis=1)
-    ends = np.where(np.roll(starts, -1, axis=1), place, size)
-    last = np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
-    scores = np.empty_like(values)
-    np.put_along_axis(scores, order, score_of_half_rank[first + last], 1)
-    return scores.reshape(split.shape)
+    # Distances from the median fall and then rise, and a stable sort merges two such runs at once.
+    distances = np.abs(ranked - ranked[:, size // 2 - 1 : size // 2 + 1].mean(1, keepdims=True))
+    nearest = distances.argsort(kind="stable") + starts
+    folded = _normal_scores(distances.take(nearest), order.take(nearest)).reshape(split.shape)
+
+    whole = ranked if size == series[0].size else series.reshape(len(series), -1)
+    low, high = np.quantile(whole, [0.05, 0.95], axis=1)[..., None, None]
+    ess = _ess(np.concatenate([bulk, split <= low, split <= high]))
+    return np.array([np.fmax(_rhat(bulk), _rhat(folded)), ess.reshape(3, -1).min(0)])
+
+
+def _normal_scores(ranked: Array, places: np.ndarray) -> Array:
+    """The normal quantiles of the ranks in sorted rows, averaging ties, each put in its place."""
+    size = ranked.shape[1]
+    is_first = np.ones(ranked.shape, bool)
+    np.greater(ranked[:, 1:], ranked[:, :-1], out=is_first[:, 1:])
+    first = np.flatnonzero(is_first)
+    ties = np.diff(first, append=ranked.size)
+    scores = np.empty(ranked.size)
+    scores[places.ravel()] = _score_of_half_rank(size)[2 * (first % size) + ties - 1].repeat(ties)
+    return scores
+
+
+@lru_cache(8)
+def _score_of_half_rank(size: int) -> Array:
+    return np.asarray(ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4)))
 
 
 def _rhat(chains: Array) -> Array:

@@ -16,14 +16,20 @@ from mortlib.arrays import Array
 LARGE_MEAN = 100.0
 
 
-def draw_poisson(rng: np.random.Generator, means: Array, n: int) -> Array:
-    """Return ``n`` Poisson copies of ``means``, along a new first axis."""
+def draw_poisson(
+    rng: np.random.Generator, means: Array, n: int, normal: Array | None = None
+) -> Array:
+    """Return ``n`` Poisson copies of ``means``, along a new first axis.
+
+    ``normal`` holds the standard normal values to use for large means, if they are drawn already.
+    """
     large = means >= LARGE_MEAN
     if large.all():
-        return poisson_quantile(rng.standard_normal((n, *means.shape)), means)
+        normal = rng.standard_normal((n, *means.shape)) if normal is None else normal
+        return poisson_quantile(normal, means)
     if large.mean() < 0.5:
         return rng.poisson(means, (n, *means.shape)).astype(float)
-    counts = draw_poisson(rng, np.maximum(means, LARGE_MEAN), n)
+    counts = draw_poisson(rng, np.maximum(means, LARGE_MEAN), n, normal)
     counts[:, ~large] = rng.poisson(means[~large], (n, np.count_nonzero(~large)))
     return counts
 
@@ -31,22 +37,27 @@ def draw_poisson(rng: np.random.Generator, means: Array, n: int) -> Array:
 def poisson_quantile(normal: Array, means: Array) -> Array:
     """Return the Poisson counts at the same quantiles as standard normal values."""
     root = np.sqrt(means)
-    cubic = normal * (-1 / (72 * root))
+    small = (-1 / 72) / root
+    cubic = normal * small
     cubic += 1 / 6
     cubic *= normal
-    cubic += root - 1 / (36 * root)
+    cubic += root + 2 * small
     cubic *= normal
     cubic += means + 1 / 3
     counts = np.floor(cubic)
 
-    # Within three standard deviations the cubic is wrong by less than 0.65 / mean.
+    # Within three standard deviations the cubic is wrong by less than 0.65 / mean. Beyond, its
+    # error grows as the fourth power.
     cubic -= counts
-    margin = 0.65 / means
-    doubtful = np.flatnonzero(
-        (cubic < margin) | (cubic > 1 - margin) | (normal > 3) | (normal < -3)
-    )
-    below = counts.flat[doubtful] + cubic.flat[doubtful].round() - 1
-    value, mean = normal.flat[doubtful], means.flat[doubtful % means.size]
+    cubic -= 0.5
+    room = 0.5 - np.abs(cubic)
+    room *= means
+    near = np.flatnonzero((room < 0.65) | (np.abs(normal) > 3))
+    value = normal.ravel()[near]
+    unsure = room.ravel()[near] < 0.65 * np.maximum((value / 3) ** 4, 1)
+    doubtful, value = near[unsure], value[unsure]
+    below = counts.flat[doubtful] - (cubic.flat[doubtful] < 0)
+    mean = means.flat[doubtful % means.size]
     # Each tail is compared on its own side, where its probability keeps its precision.
     beyond = np.where(value < 0, pdtr(below, mean) < ndtr(value), pdtrc(below, mean) > ndtr(-value))
     counts.flat[doubtful] = below + beyond

@@ -150,9 +150,10 @@ class Sampler:
 
     def _quick_walk(self, state: State, offers: Iterator[Offer]) -> Iterator[State]:
         """Step 3 seldom rejects, so the states are worked out a block ahead as if it never did."""
-        exponential = self._rng.standard_exponential
         while block := list(islice(offers, STEPS_AHEAD)):
-            luck = [(-exponential(), self._noise(), -exponential()) for _ in block]
+            bars, last_bars = (-self._rng.standard_exponential((2, len(block)))).tolist()
+            noises = self._rng.standard_normal((len(block), self._prior.size))
+            luck = list(zip(bars, noises, last_bars, strict=True))
             guesses, held = [], (state.conditional, state.weight)
             for offer, (bar, _, _) in zip(block, luck, strict=True):
                 held = offer if offer[1] - held[1] > bar else held

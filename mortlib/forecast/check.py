@@ -29,6 +29,7 @@ SPREAD = (5.0, 0.45)  # years of life, from the 5th percentile to the 95th
 HIGHEST_MEAN_AGE = 104  # at death, for that 95th percentile
 HIGHEST_RATE, OLD, BAND = 3.0, 65, 10
 PATHS_CHECKED, MIDWAY = 200, 30
+CHANCE, POOLED = 3.5, 5  # standard deviations; years
 
 _CHECKING = ContextVar("checking", default=True)
 
@@ -100,20 +101,27 @@ class _Review:
             for counts in (self.data.deaths, self.data.exposures)
         )
         known = np.isfinite(deaths) & (people > 0)
-        last = -1 - known.any(1, keepdims=True)[..., ::-1].argmax(-1, keepdims=True)
-        deaths, people = (
-            np.take_along_axis(np.where(known, c, 0), last, -1) for c in (deaths, people)
-        )
-        gap = self.years[0] - self.data.deaths["year"].values[last]
-        due = people * self.median[..., :1]
+        seen = known.any(1, keepdims=True)
+        back = seen * seen[..., ::-1].cumsum(-1)[..., ::-1]  # 1 in a series' last year
         cause = (
             "The model misses the last year's rates, or does not start from its fit to them. "
             "Try jump_off='observed', fewer ages or years, or another model."
         )
-        for starts, limit in (([0], JUMP_IN_DEATHS), (self.starts, JUMP_IN_A_BAND)):
-            after, before = (np.add.reduceat(counts, starts, 1) + 0.5 for counts in (due, deaths))
-            chance = 3.5 / np.sqrt(np.minimum(after, before))
-            if found := self._worst(np.abs(np.log(after / before)) - chance - _limit(limit, gap)):
+        # A band with few deaths shows a jump only against several years together.
+        tests = ([0], JUMP_IN_DEATHS, 1), *((self.starts, JUMP_IN_A_BAND, n) for n in (1, POOLED))
+        for starts, limit, count in tests:
+            used = (back > 0) & (back <= count)
+            since = np.where(used, self.years[0] - self.data.deaths["year"].values, 0)
+            slack = np.exp(_limit(limit, since.sum(-1) / used.sum(-1).clip(1))[..., None])
+            died, exposed = (
+                np.where(known & used, c, 0).sum(-1)[..., None] for c in (deaths, people)
+            )
+            due = exposed * self.median[..., :1]
+            after, before = (np.add.reduceat(counts, starts, 1) + 0.5 for counts in (due, died))
+            # The square root of a Poisson count has a standard deviation of a half.
+            low, high = np.sqrt(after / slack), np.sqrt(after * slack)
+            beyond = 2 * np.maximum(low - np.sqrt(before), np.sqrt(before) - high) - CHANCE
+            if found := self._worst(beyond):
                 who, at = found
                 where = f" at ages {self._band(at[1])}" if len(starts) > 1 else ""
                 size = after[at] / before[at] - 1
@@ -149,12 +157,12 @@ class _Review:
         end = self.ages[-1] + self.widths[-1]
         upper = int(end) if end < CLOSES_ITSELF_AT else None
         ages = np.unique([self.ages[0], self.ages[np.abs(self.ages - OLD).argmin()]])
-        if not (np.isfinite(self.paths) & (self.paths > 0)).all():
-            if not np.isfinite(self.paths).all():
-                yield "Some paths have no finite rates.", self._trend_remedy
+        if not np.isfinite(self.paths).all():
+            yield "Some paths have no finite rates.", self._trend_remedy
             return
         try:
-            lived = life_expectancy(self.rates, ages.tolist(), upper_age=upper).values
+            # A rate of zero, from a path that ran away or an age with no deaths, cannot be closed.
+            lived = life_expectancy(self.rates.clip(1e-12), ages.tolist(), upper_age=upper).values
         except DataError:  # The ages have gaps.
             return
         low, median, high = np.quantile(

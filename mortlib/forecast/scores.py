@@ -26,28 +26,33 @@ def score(draws: xr.DataArray, observed: xr.DataArray, level: float = 0.9) -> xr
         (1 or 0); the ``rank``, the share of draws below the outcome; and the ``crps``.
         Scores are NaN where the outcome is missing.
     """
-    if not 0 < level < 1:
-        raise DataError(f"Give the interval's level as a fraction, such as 0.9; got {level}.")
     draws, observed = xr.align(draws, observed)
     if not observed.size:
         raise DataError("The forecast and the observations have no year or cohort in common.")
-    ordered = np.array(draws.transpose(*observed.dims, "draw").values, order="C")
-    ordered.sort()
-    n, outcome = ordered.shape[-1], observed.values
+    values = np.array(draws.transpose(*observed.dims, "draw").values, order="C")
+    columns = score_in_place(values, observed.values, level)
+    return xr.Dataset({name: (observed.dims, v) for name, v in columns.items()}, observed.coords)
+
+
+def score_in_place(draws: np.ndarray, outcome: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    """The columns of `score` for plain arrays. The draws, along the last axis, get sorted."""
+    if not 0 < level < 1:
+        raise DataError(f"Give the interval's level as a fraction, such as 0.9; got {level}.")
+    draws.sort()
+    n = draws.shape[-1]
     # Reading the sorted draws is several times faster than np.quantile, and equal to it.
     places = (n - 1) * np.array([1 - level, 1, 1 + level]) / 2
-    below, above = (ordered[..., end(places).astype(int)] for end in (np.floor, np.ceil))
+    below, above = (draws[..., end(places).astype(int)] for end in (np.floor, np.ceil))
     lower, median, upper = np.moveaxis(below + places % 1 * (above - below), -1, 0)
-    half_spread = ordered @ (2 * np.arange(n) - n + 1.0) / max(n * (n - 1), 1)
-    unknown = np.where(np.isnan(outcome + ordered[..., -1]), np.nan, 0)
-    columns = {
+    half_spread = draws @ (2 * np.arange(n) - n + 1.0) / max(n * (n - 1), 1)
+    unknown = np.where(np.isnan(outcome + draws[..., -1]), np.nan, 0)
+    return {
         "observed": outcome,
         "median": median,
         "error": median - outcome,
         "lower": lower,
         "upper": upper,
         "covered": ((lower <= outcome) & (outcome <= upper)) + unknown,
-        "rank": (ordered < outcome[..., None]).mean(-1) + unknown,
-        "crps": np.abs(ordered - outcome[..., None]).mean(-1) - half_spread,
+        "rank": (draws < outcome[..., None]).mean(-1) + unknown,
+        "crps": np.abs(draws - outcome[..., None]).mean(-1) - half_spread,
     }
-    return xr.Dataset({name: (observed.dims, v) for name, v in columns.items()}, observed.coords)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from copy import deepcopy
 
 import numpy as np
 import xarray as xr
 
+from mortlib.arrays import Array
 from mortlib.checks import require_counts, require_seed
 from mortlib.data.mortality import Mortality
 from mortlib.demography.life_table import life_expectancy
@@ -15,7 +16,7 @@ from mortlib.engine.poisson import draw_poisson
 from mortlib.errors import DataError
 from mortlib.forecast.check import unchecked
 from mortlib.forecast.paths import Forecast
-from mortlib.forecast.scores import score
+from mortlib.forecast.scores import score, score_in_place
 
 AVERAGE = "average"
 FEWEST_YEARS = 10
@@ -69,7 +70,6 @@ def backtest(
     ages = data.deaths["age"].values
     if age is not None and age not in ages:
         raise DataError(f"Count years lived from one of the ages {data.span('age')}; got {age!r}.")
-    scored_as = partial(_score, age=int(ages[0] if age is None else age), level=level)
     rounds = {}
     for origin in origins:
         ahead = data.deaths["year"].values - origin
@@ -78,11 +78,18 @@ def backtest(
             continue
         steps = int(ahead[wanted][-1])
         entered = _ready_at(data, origin)
-        outcomes = _in_batches(
+        batches = _in_batches(
             Mortality(entered.deaths[..., wanted], entered.exposures[..., wanted]), n
         )
+        streams = np.random.default_rng(None if seed is None else [seed, origin]).spawn(
+            len(batches)
+        )
+        outcomes = [
+            _Outcome(batch, int(ages[0] if age is None else age), level, luck)
+            for batch, luck in zip(batches, streams, strict=True)
+        ]
         scores: dict[str, list[xr.Dataset]] = {name: [] for name in forecasters}
-        pools: list[list[xr.DataArray]] = [[] for _ in outcomes]
+        pools: list[list[Array]] = [[] for _ in outcomes]
         for name, forecaster in forecasters.items():
             # A model's paths do not depend on which other models or origins are tested.
             rng = np.random.default_rng(None if seed is None else [seed, origin, *name.encode()])
@@ -93,14 +100,18 @@ def backtest(
             except DataError as error:
                 raise DataError(f"Backtesting {name} from {origin}: {error}") from error
             for outcome, pool in zip(outcomes, pools, strict=True):
-                deaths = _simulate_deaths(paths, outcome, rng)
-                scores[name].append(scored_as(deaths, outcome))
+                deaths = outcome.deaths(paths, rng)
+                scores[name].append(outcome.scores(deaths))
                 if name in average:
-                    pool.append(deaths[: -(-n // len(average))].drop_vars("draw").copy())
+                    # Each model gives other paths, so that no luck is in the pool twice.
+                    share = -(-n // len(average))
+                    pool.append(deaths.take(np.arange(share) + share * len(pool), -1, mode="wrap"))
             del paths
         if len(average):
-            pooled = (xr.concat(pool, "draw") for pool in pools)
-            scores[AVERAGE] = list(map(scored_as, pooled, outcomes))
+            scores[AVERAGE] = [
+                outcome.scores(np.concatenate(pool, -1))
+                for outcome, pool in zip(outcomes, pools, strict=True)
+            ]
         whole = [xr.concat(s, "population") if len(s) > 1 else s[0] for s in scores.values()]
         scored = xr.concat(whole, xr.Variable("model", list(scores)))
         rounds[origin] = scored.rename(year="horizon").assign_coords(horizon=ahead[wanted])
@@ -134,36 +145,69 @@ def _in_batches(outcome: Mortality, n: int) -> list[Mortality]:
     return [outcome.select(population=part.tolist()) for part in np.array_split(names, count)]
 
 
-def _simulate_deaths(paths: Forecast, outcome: Mortality, rng: np.random.Generator) -> xr.DataArray:
-    exposures = outcome.exposures
-    try:
-        rates = paths.rates.sel(dict(exposures.indexes)).transpose("draw", *exposures.dims)
-    except (KeyError, ValueError) as error:
-        raise DataError(
-            f"The {paths.model} forecast lacks some of the data's series, ages or years."
-        ) from error
-    if not np.isfinite(rates.values).all():
-        raise DataError(f"The {paths.model} forecast from {paths.origin} has missing rates.")
-    means = rates.values * exposures.fillna(0).values
-    # Drawn by quantile, so that a rounding error in one rate cannot change every later count.
-    drawn = draw_poisson(rng, means.clip(max=LARGEST_MEAN), 1)[0]
-    deaths = np.where(means > LARGEST_MEAN, means, drawn)
-    return xr.DataArray(deaths, {**exposures.coords, "draw": np.arange(len(deaths))}, rates.dims)
+class _Outcome:
+    """What happened after one origin, against which each model's paths are scored.
 
+    Simulated deaths are by age, series, year and path. They are worked on an age at a time, which
+    keeps them in the processor's cache.
+    """
 
-def _score(deaths: xr.DataArray, outcome: Mortality, age: int, level: float) -> xr.Dataset:
-    end = int(outcome.deaths["age"][-1]) + 1
-    exposures = outcome.exposures.where(outcome.exposures > 0)
-    # Years that a series lacks get stand-in rates, and then no score.
-    absent = outcome.rates.isnull().all("age")
-    paths, observed = (
-        life_expectancy((counts / exposures).where(~absent, 1), age, upper_age=end)
-        for counts in (deaths, outcome.deaths)
-    )
-    scores = score(paths.where(~absent), observed.where(~absent), level)
-    # Exposure cancels from a score of log rates. The half keeps a zero count finite.
-    logs = score(np.log(deaths + 0.5), np.log(outcome.deaths + 0.5), level)  # type: ignore[arg-type]
-    by_age = logs.assign(error=abs(logs["error"]))[["error", "covered", "crps"]].mean("age")
-    scores = scores.assign({f"rate_{name}": values for name, values in by_age.items()})
-    scores = scores.assign(absolute_error=abs(scores["error"]), width=scores.upper - scores.lower)
-    return scores.drop_vars(["age", "year_width"], errors="ignore")
+    def __init__(self, data: Mortality, age: int, level: float, luck: np.random.Generator) -> None:
+        self._age, self._level, self._luck = age, level, luck
+        self._deaths = data.deaths.transpose("age", ...)
+        self._exposures = data.exposures.broadcast_like(self._deaths).transpose(*self._deaths.dims)
+        self._absent = data.rates.isnull().all("age").values
+        self._lived = self._years_lived(self._deaths.values[..., None]).isel(draw=0)
+        self._normal = np.empty(0)
+
+    def deaths(self, paths: Forecast, rng: np.random.Generator) -> Array:
+        """Poisson deaths on the actual exposures. Every model gets the same luck."""
+        rates, like = paths.rates, self._deaths
+        try:
+            other = {d: i for d, i in like.indexes.items() if not i.equals(rates.indexes[d])}
+            values = rates.sel(other).transpose(*like.dims, "draw").values
+        except (KeyError, ValueError) as error:
+            raise DataError(
+                f"The {paths.model} forecast lacks some of the data's series, ages or years."
+            ) from error
+        if self._normal.shape != values.shape:
+            self._normal = deepcopy(self._luck).standard_normal(values.shape)
+        deaths = np.empty(values.shape)
+        for row, people in enumerate(np.nan_to_num(self._exposures.values)):
+            means = np.multiply(values[row], people[..., None], out=deaths[row])
+            if not np.isfinite(most := means.max()):
+                raise DataError(
+                    f"The {paths.model} forecast from {paths.origin} has missing rates."
+                )
+            # Drawn by quantile, so that a rounding error in one rate cannot change later counts.
+            capped = means if most <= LARGEST_MEAN else means.clip(max=LARGEST_MEAN)
+            drawn = draw_poisson(rng, capped, 1, self._normal[row, None])[0]
+            deaths[row] = drawn if capped is means else np.where(means > capped, means, drawn)
+        return deaths
+
+    def scores(self, deaths: Array) -> xr.Dataset:
+        """The scores of years lived, and the means over ages of those of log rates."""
+        scores = score(self._years_lived(deaths), self._lived, self._level)
+        by_age = []
+        for drawn, observed in zip(deaths, self._deaths.values, strict=True):
+            # Exposure cancels from a score of log rates. The half keeps a zero count finite.
+            ratio = (drawn + 0.5) / (observed[..., None] + 0.5)
+            # Single precision is twice as fast, and ample for a log ratio.
+            logs = np.log(ratio.clip(max=1e38, out=ratio), dtype=np.float32)
+            each = score_in_place(logs, np.zeros(observed.shape, np.float32), self._level)
+            by_age.append([abs(each["error"]), each["covered"], each["crps"]])
+        means = xr.Variable(("age", "score", *self._lived.dims), by_age).mean("age")
+        more = dict(zip(["rate_error", "rate_covered", "rate_crps"], means, strict=True))
+        error, lower, upper = (scores.variables[name] for name in ("error", "lower", "upper"))
+        return scores.assign(more | {"absolute_error": abs(error), "width": upper - lower})
+
+    def _years_lived(self, deaths: Array) -> xr.DataArray:
+        like, people = self._deaths, self._exposures.values
+        rates = deaths / np.where(people > 0, people, np.nan)[..., None]
+        # Years that a series lacks get stand-in rates, and then no score.
+        rates[:, self._absent] = 1
+        labelled = xr.DataArray(rates, like.coords, (*like.dims, "draw"))
+        lived = life_expectancy(labelled, self._age, upper_age=int(like["age"][-1]) + 1)
+        lived = lived.transpose(*labelled.dims[1:]).drop_vars(["age", "year_width"])
+        lived.values[self._absent] = np.nan
+        return lived

@@ -78,6 +78,7 @@ def fan(
     tails = [(1 + sign * level) / 2 for level in levels for sign in (-1, 1)]
     ends, new = percentiles(draws, tails + [0.5] * median), ax is None
     along = ends.dims[-1]
+    places = ends[along].values
     ax = axes_for(ax, draws, along)
     for name, one, look in each_series(ends, "percentile", along):
         shade, name = colour or look["color"].replace(INK, BLUE), _joined(label, name) or ""
@@ -85,10 +86,10 @@ def fan(
             low, high = one.values[2 * index : 2 * index + 2]
             # The underscore keeps a band out of the legend.
             shown = name if index == 0 and not median else f"_{name} {level:.0%} interval"
-            ax.fill_between(one[along], low, high, color=shade, alpha=0.2, lw=0, label=shown)
+            ax.fill_between(places, low, high, color=shade, alpha=0.2, lw=0, label=shown)
         if median:
             dashes = look.get("linestyle", "-")
-            ax.plot(one[along], one[-1], color=shade, ls=dashes, lw=1.3, label=name or None)
+            ax.plot(places, one.values[-1], color=shade, ls=dashes, lw=1.3, label=name or None)
     record(ax, label, ends)
     return _with_legend(ax, new)
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PathCollection, PolyCollection, QuadMesh
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
@@ -21,9 +24,11 @@ COLUMNS = ["panel", "series", "x_axis", "x", "y_axis", "y", "value"]
 
 def picture(figure: Figure) -> bytes:
     """The figure as a PNG with a palette, which is a third of the size and looks the same."""
-    raw, small = BytesIO(), BytesIO()
-    figure.savefig(raw, format="png", dpi=125, pil_kwargs={"compress_level": 0})
-    image = Image.open(raw).convert("RGB")
+    # Unlike savefig, this draws only once.
+    figure.set_dpi(125)
+    canvas, small = FigureCanvasAgg(figure), BytesIO()
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     image.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "PNG")
     return small.getvalue()
 
@@ -84,16 +89,19 @@ def _panel(ax: Axes, index: int) -> str:
 
 def numbers(figure: Figure) -> pd.DataFrame:
     """Every plotted point: lines, bands, dots, bars (``value`` is the length) and heat maps."""
-    frames = []
+    parts = []
     for index, ax in enumerate(figure.axes, 1):
         if ax.get_label() == "<colorbar>":
             continue
         panel = ax.get_title("left") or ax.get_title() or f"panel {index}"
-        for label, x, y, value in _series(ax):
+        names = _tick_names(ax.xaxis), _tick_names(ax.yaxis)
+        for label, points, value in _series(ax):
             series = "" if label.startswith(("_child", "_container")) else label.strip("_ ")
+            x, y = map(_named, np.asarray(points, float).reshape(-1, 2).T, names)
             row = [panel, series, ax.get_xlabel(), x, ax.get_ylabel(), y, value]
-            frames.append(pd.DataFrame(dict(zip(COLUMNS, row, strict=True))))
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=COLUMNS)
+            parts.append([np.broadcast_to(each, len(x)) for each in row])
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=False)), columns=COLUMNS)
 
 
 def fingerprint(points: pd.DataFrame) -> list[str]:
@@ -114,38 +122,37 @@ def fingerprint(points: pd.DataFrame) -> list[str]:
     return lines
 
 
-def _series(ax: Axes) -> Iterator[tuple[str, object, object, object]]:
+def _series(ax: Axes) -> Iterator[tuple[str, Any, Any]]:
     for line in ax.lines:
         if line.get_transform() == ax.transData:  # not a guide such as the zero line
-            yield str(line.get_label()), *_named(ax, line.get_xydata()), np.nan
+            yield str(line.get_label()), line.get_xydata(), np.nan
     for shapes in ax.collections:
         label = str(shapes.get_label())
         if isinstance(shapes, QuadMesh):
             corners = np.asarray(shapes.get_coordinates())
-            centres = (corners[:-1, :-1] + corners[1:, 1:]).reshape(-1, 2) / 2
             values: np.ndarray = np.ma.filled(np.ma.asarray(shapes.get_array()), np.nan)
-            yield label, *_named(ax, centres), values.ravel()
+            yield label, (corners[:-1, :-1] + corners[1:, 1:]) / 2, values.ravel()
         elif isinstance(shapes, PathCollection):
-            yield label, *_named(ax, shapes.get_offsets()), np.nan
+            yield label, shapes.get_offsets(), np.nan
         elif isinstance(shapes, PolyCollection):
             for path in shapes.get_paths():
-                yield label, *_named(ax, np.unique(np.asarray(path.vertices), axis=0)), np.nan
+                yield label, np.unique(np.asarray(path.vertices), axis=0), np.nan
     for bars in ax.containers:
         if isinstance(bars, BarContainer) and len(bars):
-            centres = np.array([bar.get_center() for bar in bars])
-            yield str(bars.get_label()), *_named(ax, centres), bars.datavalues
+            yield str(bars.get_label()), [bar.get_center() for bar in bars], bars.datavalues
 
 
-def _named(ax: Axes, points: object) -> tuple[list[object], list[object]]:
-    """The x and y of some points, with names in place of positions on an axis of categories."""
-    pairs = np.asarray(points, dtype=float).reshape(-1, 2)
-    columns: list[list[object]] = []
-    for axis, positions in zip((ax.xaxis, ax.yaxis), pairs.T, strict=True):
-        ticks = {
-            float(place): tick.get_text()
-            for place, tick in zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=False)
-            if any(character.isalpha() for character in tick.get_text())
-            and "$" not in tick.get_text()
-        }
-        columns.append([ticks.get(float(np.round(place)), place) for place in positions])
-    return columns[0], columns[1]
+def _tick_names(axis: Axis) -> dict[float, str]:
+    """The names on an axis of categories, by position."""
+    texts = (tick.get_text() for tick in axis.get_ticklabels())
+    return {
+        float(place): text
+        for place, text in zip(axis.get_ticklocs(), texts, strict=False)
+        if any(map(str.isalpha, text)) and "$" not in text
+    }
+
+
+def _named(positions: np.ndarray, names: Mapping[float, str]) -> np.ndarray:
+    if not names:
+        return positions
+    return np.array([names.get(float(np.round(place)), place) for place in positions], object)

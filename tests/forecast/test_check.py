@@ -118,6 +118,19 @@ def test_real_forecasts_warn_if_absurd_and_not_if_sensible():
 
 
 @pytest.mark.real_data
+@pytest.mark.parametrize(
+    ("country", "model", "ages"),
+    [
+        ("iceland", "cohort-lee-carter", (0, 100)),  # a jump among few deaths
+        ("sweden", "renshaw-haberman-unconstrained", (60, 89)),  # some paths reach zero
+    ],
+)
+def test_faults_that_are_easily_missed_warn(country, model, ages):
+    absurd = [t for t in sanity.trials([country], [model], [ages]) if t["verdict"] == "absurd"]
+    assert absurd and all("implausible" in trial["warning"] for trial in absurd)
+
+
+@pytest.mark.real_data
 def test_icelandic_mens_lives_stay_human_on_every_path():
     men = ml.load("iceland", sample=False).select(sex="male", ages=(60, 89), years=(2005, 2019))
     with pytest.warns(ml.ForecastWarning, match="90% interval"):

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from itertools import islice
 
 import numpy as np
 
@@ -17,8 +16,8 @@ _GROUPING_MARKS = re.compile("(?<=\\d)[ '’\u00a0\u202f\u2009](?=\\d{3}(?!\\d))
 _FLAG = r"\s[bcdefinprsuz]{1,3}|[prE]|\s?\*{1,3}|\s?[\[(](?:[a-z]{1,3}|note \d+)[\])]"
 _FLAGGED = re.compile(rf"(.*[\d:])\s*?({_FLAG})")
 _FIGURE = re.compile(rf"[-−+]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?({_FLAG})?")
-_MARKED = re.compile(rf"(?m)^-?(\d[\d.,]*[.,]\d+)([eE][-+]?\d+)?(?:{_FLAG})?$")
-_VOTERS = 5000
+_MARKED = re.compile(rf"-?(\d[\d.,]*[.,]\d+)([eE][-+]?\d+)?(?:{_FLAG})?")
+_SHAPE = str.maketrans("23456789", "1" * 8)
 
 
 def unflagged(text: str) -> tuple[str, str]:
@@ -74,13 +73,17 @@ def decimal_votes(columns: Iterable[np.ndarray]) -> tuple[Counter[str], str | No
             continue
         if any(mark in text for mark in " '’\u00a0\u202f\u2009"):
             text = _GROUPING_MARKS.sub("", text)
-        for match in islice(_MARKED.finditer(text), _VOTERS):
+        # Numbers that differ only in their digits vote alike, and a column has few such shapes.
+        shapes = text.translate(_SHAPE).split("\n")
+        for shape, count in Counter(shapes).items():
+            if not (match := _MARKED.fullmatch(shape)):
+                continue
             digits, marks = match[1], re.findall("[.,]", match[1])
             if len(marks) > 1 and len(set(marks)) == 1:
                 if re.fullmatch(r"\d{1,3}([.,]\d{2,3})*[.,]\d{3}", digits):  # not a date or a code
-                    votes["," if marks[0] == "." else "."] += 1
+                    votes["," if marks[0] == "." else "."] += count
             elif re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits) and not match[2]:
-                doubtful = doubtful or digits
+                doubtful = doubtful or text.split("\n")[shapes.index(shape)][slice(*match.span(1))]
             else:
-                votes[marks[-1]] += 1
+                votes[marks[-1]] += count
     return votes, doubtful

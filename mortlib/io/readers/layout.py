@@ -72,12 +72,17 @@ def _main_header(sheet: Sheet, rows: list[Row]) -> int:
     several = [index for index, row in enumerate(rows) if len(_filled(row)) > 1]
     if not several:
         raise DataError(f"{sheet.name} is not a table: it needs a header and rows of data.")
-    numeric = [index for index in several if _is_numeric(rows[index])]
+    numeric = dict.fromkeys(index for index in several if _is_numeric(rows[index]))
     usual = Counter(length(rows[index]) for index in numeric or several).most_common(1)[0][0]
     spare = {index: length(rows[index]) - usual for index in several}
     spaced = sheet.separator == SPACES
     wide = [index for index in several if spare[index] == 0 or (spare[index] > 0 and not spaced)]
-    named = [i for i in several if any(names.role(cell) in ("age", "year") for cell in rows[i])]
+    named = []
+    for index in several:
+        if any(names.role(cell) in ("age", "year") for cell in rows[index]):
+            if index in wide:
+                return index
+            named.append(index)
     before_numbers = [
         index
         for index, following in zip(several, several[1:], strict=False)
@@ -85,7 +90,7 @@ def _main_header(sheet: Sheet, rows: list[Row]) -> int:
     ]
     # A short line above a full row of words is a title, not a header that lacks a cell.
     before_numbers = [i for i in before_numbers if i in wide or i in named or _has_labels(rows[i])]
-    return ([index for index in named if index in wide] or before_numbers or wide)[0]
+    return (before_numbers or wide)[0]
 
 
 def _has_labels(row: Row) -> bool:

@@ -53,13 +53,16 @@ def from_rows(
     spellings: dict[str, str] = {}  # one copy of each, since most cells repeat
     width = 0
     for number, row in rows:
-        if any(row) and (reach := length(trimmed := [cell.strip() for cell in row])):
+        trimmed = [*map(str.strip, row)] if any(row) else []
+        if trimmed and not trimmed[-1]:
+            del trimmed[length(trimmed) :]
+        if reach := len(trimmed):
             numbers.append(number)
             lengths.append(len(row))
             reaches.append(reach)
-            width = max(width, reach)
-            check_cells(name, len(numbers) * width)
-            cells += map(spellings.setdefault, trimmed[:reach], trimmed)
+            if reach > width or len(numbers) * width > MAX_CELLS:
+                check_cells(name, len(numbers) * (width := max(width, reach)))
+            cells += map(spellings.setdefault, trimmed, trimmed)
             if len(spellings) > 100_000:
                 spellings.clear()
     grid = np.full((len(numbers), width), "", object, order="F")
