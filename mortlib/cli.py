@@ -14,7 +14,7 @@ import click
 
 from mortlib.errors import DataError
 from mortlib.publish.errors import BuildError, MissingFileError
-from mortlib.publish.startup import skip_slow_imports
+from mortlib.publish.startup import collect_seldom, skip_slow_imports
 
 if TYPE_CHECKING:
     from mortlib.publish.book import Book, Chapter
@@ -58,6 +58,7 @@ class _Commands(click.Group):
 def main() -> None:
     """US mortality by birth cohort and cause of death: build the book, or rerun a chapter."""
     skip_slow_imports()
+    collect_seldom()
 
 
 @main.command()
@@ -344,7 +345,7 @@ def _say(message: str) -> None:
 
 
 def _choose_sample(data: str) -> bool:
-    from mortlib.publish.needs import choose_sample
+    from mortlib.publish.real_or_sample import choose_sample
 
     return choose_sample(data, _say)
 
@@ -354,7 +355,7 @@ def _on_data(jobs: Sequence[Job], data: str, work: Callable[[bool], _T]) -> _T:
 
     A run on the user's own files never falls back to the sample.
     """
-    from mortlib.publish.needs import choose_sample, fallback_notice
+    from mortlib.publish.real_or_sample import choose_sample, fallback_notice
 
     own_files = any(job.names_own_data for job in jobs)
     if own_files and data == "sample":

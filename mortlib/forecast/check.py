@@ -108,7 +108,8 @@ class _Review:
             "Try jump_off='observed', fewer ages or years, or another model."
         )
         # A band with few deaths shows a jump only against several years together.
-        tests = ([0], JUMP_IN_DEATHS, 1), *((self.starts, JUMP_IN_A_BAND, n) for n in (1, POOLED))
+        tests = [(self.starts[:1], JUMP_IN_DEATHS, 1)]
+        tests += [(self.starts, JUMP_IN_A_BAND, count) for count in (1, POOLED)]
         for starts, limit, count in tests:
             used = (back > 0) & (back <= count)
             since = np.where(used, self.years[0] - self.data.deaths["year"].values, 0)

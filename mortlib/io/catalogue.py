@@ -1,6 +1,5 @@
 """The data sets that come by name."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -12,7 +11,7 @@ from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.io import compiled, recent
-from mortlib.io.downloads import fetch
+from mortlib.io.downloads import fetch, use_sample
 from mortlib.io.readers import hcd, hmd, nchs, who, wonder
 from mortlib.io.sample.simulate import simulate
 
@@ -140,11 +139,6 @@ def list_data() -> pd.DataFrame:
         for name, each in DATASETS.items()
     }
     return pd.DataFrame(rows.values(), list(rows), ["title", "contents", "maker", "terms"])
-
-
-def use_sample() -> bool:
-    """Whether ``MORTLIB_SAMPLE`` asks for the simulated sample in place of real data."""
-    return os.environ.get("MORTLIB_SAMPLE", "") not in ("", "0")
 
 
 def load(name: str, *, sample: bool | None = None) -> Mortality:

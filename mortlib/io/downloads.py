@@ -23,6 +23,11 @@ def pinned_files() -> dict[str, dict[str, str]]:
         return {row["file"]: row for row in csv.DictReader(table)}
 
 
+def use_sample() -> bool:
+    """Whether ``MORTLIB_SAMPLE`` asks for the simulated sample in place of real data."""
+    return os.environ.get("MORTLIB_SAMPLE", "") not in ("", "0")
+
+
 def cache_folder() -> Path:
     """Where downloads are kept: ``MORTLIB_CACHE``, or the system's usual place."""
     from platformdirs import user_cache_dir

@@ -15,8 +15,7 @@ import xarray as xr
 from mortlib.actuarial.scales import read_scale
 from mortlib.data.source import Source
 from mortlib.errors import DataUnavailableError, DataWarning
-from mortlib.io.catalogue import use_sample
-from mortlib.io.downloads import fetch
+from mortlib.io.downloads import fetch, use_sample
 from mortlib.io.readers.rates import read_rates
 from mortlib.labels import listing
 

@@ -17,8 +17,7 @@ from mortlib.data.smoking_history import DIMS, SmokingHistory
 from mortlib.data.smoking_survey import SmokingSurvey
 from mortlib.data.source import Source
 from mortlib.errors import DataError
-from mortlib.io.catalogue import use_sample
-from mortlib.io.downloads import fetch
+from mortlib.io.downloads import fetch, use_sample
 from mortlib.io.nhanes import NHANES, SIMULATED_SURVEY, nhanes
 from mortlib.io.readers.cells import Table, from_frame, has_columns, table
 from mortlib.io.readers.files import sheets

@@ -7,8 +7,8 @@ import xarray as xr
 from mortlib.demography.schedule import Rates
 from mortlib.demography.standardise import standardise
 from mortlib.errors import DataError
-from mortlib.io.catalogue import load, use_sample
-from mortlib.io.downloads import fetch
+from mortlib.io.catalogue import load
+from mortlib.io.downloads import fetch, use_sample
 
 CENSUS = "us-2010"
 _LISTED_AS = {

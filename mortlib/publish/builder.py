@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from mortlib.publish.errors import BuildError, without_colours
-from mortlib.publish.startup import skip_slow_imports
+from mortlib.publish.startup import collect_seldom, skip_notebook_database, skip_slow_imports
 
 
 class Builder:
@@ -73,6 +73,7 @@ class Builder:
 
 
 _ANSWER = "mortlib answers "
+_FEW_PAGES, _MOST_CORES = 10, 4
 _compiled: dict[str, Any] = {}
 
 
@@ -90,6 +91,8 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=listen, daemon=True).start()
     skip_slow_imports()
+    skip_notebook_database()
+    collect_seldom()
     from jupyter_book.cli.main import main
 
     while True:
@@ -107,7 +110,7 @@ def serve() -> None:
 
 
 def setup(app: Any) -> dict[str, bool]:
-    """As a Sphinx extension: compile the theme's templates only once in a process."""
+    """As a Sphinx extension: compile the templates once in a process, and use every core."""
     from jinja2 import BytecodeCache
     from jinja2.bccache import Bucket
 
@@ -121,5 +124,11 @@ def setup(app: Any) -> dict[str, bool]:
     def use_cache(app: Any) -> None:
         app.builder.templates.environment.bytecode_cache = InMemory()
 
+    def write_in_parallel(app: Any, pages: Any) -> None:
+        # Only after the reading, which one of Jupyter Book's extensions forbids in parallel.
+        if sys.platform == "linux" and len(pages.found_docs) > _FEW_PAGES:
+            app.parallel = min(len(os.sched_getaffinity(0)), _MOST_CORES)
+
+    app.connect("env-updated", write_in_parallel)
     app.connect("builder-inited", use_cache)
     return {"parallel_read_safe": True}

@@ -98,7 +98,7 @@ def numbers(figure: Figure) -> pd.DataFrame:
         for label, points, value in _series(ax):
             series = "" if label.startswith(("_child", "_container")) else label.strip("_ ")
             x, y = map(_named, np.asarray(points, float).reshape(-1, 2).T, names)
-            row = [panel, series, ax.get_xlabel(), x, ax.get_ylabel(), y, value]
+            row: list[Any] = [panel, series, ax.get_xlabel(), x, ax.get_ylabel(), y, value]
             parts.append([np.broadcast_to(each, len(x)) for each in row])
     columns = map(np.concatenate, zip(*parts, strict=True))
     return pd.DataFrame(dict(zip(COLUMNS, columns, strict=False)), columns=COLUMNS)

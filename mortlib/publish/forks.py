@@ -20,6 +20,8 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
+from mortlib.publish.startup import collect_seldom
+
 AVAILABLE = sys.platform == "linux"
 # Chapters run side by side, one to a core; a fixed thread count also fixes rounding.
 ONE_THREAD = dict.fromkeys(
@@ -101,6 +103,7 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # an import that prints must not be taken for an answer
     lifeline, held = os.pipe()
+    collect_seldom()
     _import(_ALWAYS)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the system then clears away ended kernels
     for number, line in enumerate(sys.stdin, 1):

@@ -62,10 +62,8 @@ class Job:
     @property
     def names_own_data(self) -> bool:
         """Whether a data parameter is set to anything but a catalogue name."""
-        from mortlib.io.catalogue import DATASETS
-
         parameters = self.chapter.parameters
-        return any(parameters[k].is_data and v not in DATASETS for k, v in self.values.items())
+        return any(parameters[k].is_data and not _is_listed(v) for k, v in self.values.items())
 
     @cached_property
     def inputs(self) -> dict[str, Path]:
@@ -84,12 +82,12 @@ class Job:
 
     def check_data(self) -> None:
         """Refuse settings or data that the chapter cannot use, before any kernel starts."""
-        from mortlib.publish.needs import check_needs, open_checked, spans
-
         parameters = self.chapter.parameters
         check_rules(parameters, self.values)
         if not self.values:  # the tests run every chapter's defaults
             return
+        from mortlib.publish.needs import check_needs, open_checked, spans
+
         settings = self.settings(full_paths=True)
         for name, dataset in self.datasets.items():
             data = open_checked(settings.get(name, dataset), self.sample)
@@ -209,15 +207,19 @@ def _inject(notebook: NotebookNode, values: Mapping[str, Any]) -> None:
     notebook.cells.insert(after + 1, cell)
 
 
+def _is_listed(name: object) -> bool:
+    from mortlib.io.catalogue import DATASETS
+
+    return name in DATASETS
+
+
 def _files_named(parameter: Parameter, value: Any, base: Path) -> list[Path]:
     """The files that a value names: none, one, or a pair with a comma between."""
     if not (parameter.is_data or parameter.is_file) or not value:
         return []
     if value == parameter.default and not Path(value).suffix:
         return []
-    from mortlib.io.catalogue import DATASETS
-
-    if parameter.is_data and value in DATASETS:
+    if parameter.is_data and _is_listed(value):
         return []
 
     def resolve(name: str) -> Path:
@@ -227,6 +229,8 @@ def _files_named(parameter: Parameter, value: Any, base: Path) -> list[Path]:
     names = value.split(",", 1) if is_pair else [value]
     for name in names:
         if not name.strip() or not os.path.exists(resolve(name)):
+            from mortlib.io.catalogue import DATASETS
+
             data = f"{', '.join(DATASETS)}, FILE or DEATHS-FILE,EXPOSURES-FILE"
             raise DataError(
                 f"{parameter.name} cannot be {value!r}: there is no file {str(resolve(name))!r}. "

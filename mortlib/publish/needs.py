@@ -1,55 +1,19 @@
-"""Which data a run uses, and whether it offers what the chapter needs."""
+"""Whether a data set offers what a chapter needs."""
 
 from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from mortlib.data.mortality import Mortality
-from mortlib.errors import DataError, DataUnavailableError
-from mortlib.io.catalogue import DATASETS, load, use_sample
+from mortlib.errors import DataError
+from mortlib.io.catalogue import DATASETS, load
 from mortlib.io.datasets import open_dataset
-from mortlib.io.downloads import fetch, locate, pinned_files
 from mortlib.labels import span, widths
-
-
-def choose_sample(
-    data: str, say: Callable[[str], None], datasets: Iterable[str] | None = None
-) -> bool:
-    """Settle ``--data``: whether to run on the sample. Real files are downloaded if missing.
-
-    Only the files of ``datasets`` count, if they are given, and otherwise the whole catalogue.
-    """
-    if data == "sample" or (data == "auto" and use_sample()):
-        say("Running on the simulated sample.")
-        return True
-    try:
-        if datasets is None:
-            names = list(pinned_files())
-        else:  # a damaged file stops only the runs that read it
-            names = [file for name in datasets if name in DATASETS for file in DATASETS[name].files]
-            names = [name for name in names if not locate(name)]
-        for name in names:
-            fetch(name)
-    except DataUnavailableError as error:
-        if data == "real":
-            raise
-        say(fallback_notice(error))
-        return True
-    return False
-
-
-def fallback_notice(error: Exception) -> str:
-    """Why a command turns to the sample."""
-    return (
-        f"The real data cannot be had. {error}\n"
-        "Running on the SIMULATED sample instead. `mortlib build --stored` builds the "
-        "real-data book from the stored outputs, with no data."
-    )
 
 
 def check_needs(chapter: str, data: Mortality, needs: Sequence[str]) -> None:

@@ -27,9 +27,8 @@ from mortlib.checks import require_choice
 from mortlib.data.mortality import Mortality, fit_range
 from mortlib.data.smoking_history import SmokingHistory
 from mortlib.data.source import Source
-from mortlib.io.catalogue import use_sample
 from mortlib.io.datasets import open_dataset
-from mortlib.io.downloads import fetch
+from mortlib.io.downloads import fetch, use_sample
 from mortlib.io.sample.records import write_records
 from mortlib.io.smoking import pairing_note, smoking
 from mortlib.io.spreadsheets import without_formulas

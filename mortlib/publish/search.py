@@ -66,6 +66,10 @@ def setup(app: Sphinx) -> dict[str, Any]:
         text = json.dumps(index, ensure_ascii=False, separators=(",", ":"))
         Path(app.outdir, "searchindex.js").write_text(f"Search.setIndex({text})", "utf-8")
 
+    def skip_own_index(_: Sphinx) -> None:
+        vars(app.builder).update(index_page=lambda *_: None, dump_search_index=lambda: None)
+
+    app.connect("builder-inited", skip_own_index)
     app.connect("doctree-resolved", collect)
     app.connect("build-finished", write)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -16,7 +16,8 @@ from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.io import niosh
-from mortlib.io.catalogue import load, use_sample
+from mortlib.io.catalogue import load
+from mortlib.io.downloads import use_sample
 from mortlib.storable import storable
 
 GROUPINGS = ("level-1", "level-2", "risk-factors")
