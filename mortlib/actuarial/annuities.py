@@ -110,12 +110,17 @@ def yearly_dying(rates: xr.DataArray) -> Array:
     widths = rates["age_width"].values
     if (widths[np.isfinite(widths)] != 1).any():
         raise DataError("An annuity needs single ages. Split the groups first with ml.ungroup.")
-    dying = rates.values / 2
-    dying += 1
-    np.minimum(np.divide(rates.values, dying, out=dying), 1, out=dying)
+    dying = evenly_dying(rates.values)
     if rates["age"][0] == 0:
         dying[:1] = intervals(rates.isel(age=[0]), "hmd").dying
     return np.asarray(dying)
+
+
+def evenly_dying(m: Array) -> Array:
+    """``q = m / (1 + m / 2)``, as when deaths are spread evenly over the year, and at most 1."""
+    dying = m / 2
+    dying += 1
+    return np.asarray(np.minimum(np.divide(m, dying, out=dying), 1, out=dying))
 
 
 def _values(rates: xr.DataArray, discount: float, moments: Array) -> Array:

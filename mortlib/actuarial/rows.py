@@ -74,7 +74,7 @@ class Rows:
         if name not in self and blank is not None:
             return np.asarray(blank, object)
         cells = self._cells(name)
-        codes, kinds = pd.factorize(cells.astype(object), use_na_sentinel=False)
+        codes, kinds = pd.factorize(cells, use_na_sentinel=False)
         words = [str(kind).strip() for kind in kinds]
         if name.endswith("sex"):
             words = [_SEX_OF.get(word.lower(), word) for word in words]
@@ -83,7 +83,8 @@ class Rows:
 
     def positions(self, name: str, values: Any, among: Any, where: Any = True) -> Any:
         """Each row's place among the labels of the rates. Only rows ``where`` must have one."""
-        found = pd.Index(among).get_indexer(values)
+        kind = object if isinstance(among[0], str) else None  # or pandas converts every label
+        found = pd.Index(among, kind).get_indexer(pd.Index(values, kind))
         known = f"{among[0]}-{among[-1]}" if name in ("age", "year") else listing(among)
         self.refuse((found < 0) & where, name, f"must be one that the rates have ({known})", values)
         return found.clip(min=0)

@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mortlib.actuarial.annuities import Timing, moments_of, require_interest, yearly_dying
+from mortlib.actuarial.annuities import (
+    Timing,
+    evenly_dying,
+    moments_of,
+    require_interest,
+    yearly_dying,
+)
 from mortlib.actuarial.rows import People, Rows, series_dims, series_of
 from mortlib.arrays import Array
 from mortlib.data.source import Source
@@ -305,11 +311,14 @@ def _read_lives(rows: Rows, rates: xr.DataArray) -> tuple[_Contracts, np.ndarray
     )
     rows.check()
     keys = series * 1000 + age, np.where(share > 0, other * 1000 + other_age, series * 1000 + age)
-    columns = pd.DataFrame(dict(enumerate((*keys, *terms, share))))
-    contract = columns.groupby(list(columns), sort=False).ngroup().to_numpy()
+    columns, contract = (*keys, *terms, share), np.zeros(len(age), int)
+    for column in columns:
+        if np.ptp(column):
+            codes, values = pd.factorize(column)
+            contract = pd.factorize(contract * len(values) + codes)[0]
     example = np.empty(contract.max() + 1, int)
     example[contract] = np.arange(len(contract))
-    kinds = columns.to_numpy()[example].T
+    kinds = np.array([column[example] for column in columns])
     distinct, places = np.unique(kinds[:2].astype(int), return_inverse=True)
     people = _Contracts(distinct // 1000, distinct % 1000, *places.reshape(2, -1), *kinds[2:])
     return people, contract, amount
@@ -324,22 +333,29 @@ def _survival(
     rates = rates.transpose("age", "year", ..., "draw")
     first, last_year = int(rates["age"][0]), rates.sizes["year"] - 1
     alive, dying = np.ones((2, len(people.ages), rates.sizes["draw"]))
+    series = np.indices(rates.shape[2:-1]).reshape(rates.ndim - 3, rates[0, 0, ..., 0].size)
+    series, is_closed = series[:, people.series], np.isinf(rates["age_width"].values[-1])
+    closed, start, youngest = close_rates(rates, close) if is_closed else rates, 0, first
     for step in range(MOST_YEARS):
         # A few years are closed at a time, from the youngest age still to be met.
-        if step <= last_year and step % YEARS_AT_ONCE == 0:
+        if not is_closed and step <= last_year and step % YEARS_AT_ONCE == 0:
             skipped = min(people.ages.min() + step - first, rates.sizes["age"] - ages_fitted(rates))
-            part = rates[skipped:, step : step + YEARS_AT_ONCE]
-            closed = close_rates(part.copy(data=np.ascontiguousarray(part.values)), close)
-            q = yearly_dying(closed).reshape(*closed.shape[:2], -1, rates.sizes["draw"])
+            closed = close_rates(rates[skipped:, step : step + YEARS_AT_ONCE], close)
             start, youngest = step, first + skipped
         rows = people.ages + step - youngest
         # In the open group, the rate of the year of entry holds for ever.
-        moving = (rows < len(q)) | (step == 0)
+        moving = (rows < len(closed)) | (step == 0)
         if moving.any():
-            cells = rows[moving].clip(max=len(q) - 1), min(step, last_year) - start
-            dying[moving] = q[*cells, people.series[moving]]
-            if not dying.min() >= 0:
-                place = name_cell(closed, np.argwhere(~(closed.values >= 0))[0])
+            ages, year = rows[moving].clip(max=len(closed) - 1), min(step, last_year) - start
+            m = closed.values[ages, year, *series[:, moving]]
+            if not 0 <= m.min() <= m.max() < np.inf:
+                needed = closed.isel(year=[year], age=np.unique(ages))
+                usable = (needed.values >= 0) & (needed.values < np.inf)
+                place = name_cell(needed, np.argwhere(~usable)[0])
                 raise DataError(f"The valuation needs a rate that is missing or negative: {place}.")
+            if step:
+                dying[moving] = evenly_dying(m)
+            else:  # only now can there be infants, who die early in their year
+                dying[:] = yearly_dying(closed[:, 0])[ages, *series]
         yield alive, dying
-        alive = alive * (1 - dying)
+        alive *= 1 - dying

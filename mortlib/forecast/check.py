@@ -200,7 +200,7 @@ class _Review:
         trends = "period and cohort trends" if self.forecast.cohort is not None else "trend"
         return (
             f"The fitted {trends} cannot be carried so far. Give long_term=0.01, shorten the "
-            "horizon, or fit more years, fewer ages or a simpler model, such as 'apc'."
+            "horizon, or fit more years, fewer ages or another model, such as 'ensemble'."
         )
 
     def _band(self, number: int) -> str:
