@@ -14,10 +14,10 @@ from mortlib.publish.book import Book
 
 CORES = 2
 METHOD = f"""\
-Elapsed times of the `mortlib` command on real data that is already on the disk, in a new copy of
-the book, with {CORES} chapters running at a time. On Linux a build makes the slow imports and reads
-the two commonest data sets once, and each chapter's kernel starts as a copy of that process. The
-time of `mortlib run` includes all of it."""
+Elapsed times of the `mortlib` command in a new copy of the book, with {CORES} chapters running at a
+time. The real data is on the disk, and has been loaded before; the first loading of it all takes
+about half a minute more. On Linux a build makes the slow imports once, and each chapter's kernel
+starts as a copy of that process. The time of `mortlib run` includes all of it."""
 
 
 def mortlib(folder: Path, *arguments: str) -> tuple[float, str]:

@@ -12,6 +12,7 @@ from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.io import compiled, recent
 from mortlib.io.downloads import fetch, use_sample
+from mortlib.io.kept import kept
 from mortlib.io.readers import hcd, hmd, nchs, who, wonder
 from mortlib.io.sample.simulate import simulate
 
@@ -169,9 +170,12 @@ def load(name: str, *, sample: bool | None = None) -> Mortality:
 
 @cache
 def _observed(name: str, paths: tuple[Path, ...]) -> Mortality:
-    data = DATASETS[name].build(*paths)
-    source = replace(DATASETS[name].source, notes=data.source.notes)
-    return Mortality(data.deaths, data.exposures, source)
+    def build() -> Mortality:
+        data = DATASETS[name].build(*paths)
+        source = replace(DATASETS[name].source, notes=data.source.notes)
+        return Mortality(data.deaths, data.exposures, source)
+
+    return kept(name, DATASETS[name].files, build)
 
 
 @cache

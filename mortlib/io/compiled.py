@@ -1,9 +1,7 @@
 """The catalogue's data sets that are put together from researchers' R and Stata files."""
 
 import warnings
-from contextlib import suppress
 from functools import cache
-from hashlib import sha256
 from pathlib import Path
 
 import pandas as pd
@@ -11,8 +9,6 @@ import xarray as xr
 
 from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
-from mortlib.io.downloads import cache_folder
-from mortlib.io.export import write_table
 from mortlib.io.readers.detect import read_quietly
 
 _EDUCATION_CAUSES = {
@@ -106,12 +102,6 @@ def single_age_chapters(rates: Path, exposures: Path, deaths: Path) -> Mortality
 
 
 def _r_frame(path: Path) -> pd.DataFrame:
-    """An R data frame. Parsing takes seconds, so the cache keeps a CSV copy and its hash."""
-    copy = cache_folder() / "converted" / f"{_hash(path)}.csv"
-    seal = copy.with_suffix(".sha256")
-    with suppress(OSError):
-        if seal.read_bytes() == _hash(copy).encode():
-            return pd.read_csv(copy)
     import rdata
 
     with warnings.catch_warnings():
@@ -121,16 +111,7 @@ def _r_frame(path: Path) -> pd.DataFrame:
             frame = rdata.read_rds(path)
         else:
             (frame,) = rdata.read_rda(path).values()
-    frame = frame.rename(columns=str)
-    with suppress(OSError):  # a cache that cannot be written only costs time
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        write_table(frame, copy)
-        seal.write_text(_hash(copy))
-    return frame
-
-
-def _hash(path: Path) -> str:
-    return sha256(path.read_bytes()).hexdigest()
+    return frame.rename(columns=str)
 
 
 def _array(series: pd.Series) -> xr.DataArray:

@@ -6,7 +6,6 @@ model-labelled, from the two lists of ICD codes.
 """
 
 import warnings
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -17,8 +16,8 @@ import xarray as xr
 from mortlib.data.causes import _parse_numbers, hcd_causes
 from mortlib.data.source import Source
 from mortlib.io.catalogue import load
-from mortlib.io.downloads import cache_folder, fetch, pinned_files
-from mortlib.io.export import write_table
+from mortlib.io.downloads import fetch
+from mortlib.io.kept import kept
 from mortlib.paths import table_path
 
 FILE = "niosh/us_119ucod_recent.rda"
@@ -76,19 +75,14 @@ def block_rates(rows: pd.DataFrame) -> xr.DataArray:
 
 @cache
 def _observed(path: Path) -> xr.DataArray:
-    """Parsing the R file takes many seconds, so its rates are kept in the cache as CSV."""
-    copy = cache_folder() / "converted" / f"{pinned_files()[FILE]['sha256']}.csv"
-    if copy.is_file():
-        return block_rates(pd.read_csv(copy))
-    import rdata
+    def parse() -> xr.DataArray:
+        import rdata
 
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of R's tibble classes
-        (contents,) = rdata.read_rda(path).values()
-    rows = contents["rates"].rename(columns=str)
-    with suppress(OSError):  # a cache that cannot be written only costs time
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        write_table(rows, copy)
-    return block_rates(rows)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of R's tibbles
+            (contents,) = rdata.read_rda(path).values()
+        return block_rates(contents["rates"].rename(columns=str))
+
+    return kept("niosh", [FILE], parse)
 
 
 @cache

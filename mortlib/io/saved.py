@@ -53,6 +53,11 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
         )
     if not path.parent.is_dir() or path.is_dir():
         raise DataError(f"Cannot write {path}. Name a file, in a folder that exists.")
+    write_saved(result, path)
+
+
+def write_saved(result: object, path: Path) -> None:
+    """Write anything that can be stored, a labelled array too."""
     writer = _Writer()
     for name, array in _for_people(result).items():
         writer.encode(array, name)

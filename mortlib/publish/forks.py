@@ -32,7 +32,6 @@ _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": 
 _ALWAYS = ["ipykernel.kernelapp", "mortlib.publish.page"]
 # Only some chapters need these, so they wait until it is clear that many will run.
 _FOR_MANY = ["scipy.optimize", "scipy.signal", "scipy.stats", "dask.array"]
-_DATA_FOR_MANY = ["usa", "usa-causes"]
 _MANY = 4
 
 _lock = threading.Lock()
@@ -110,8 +109,7 @@ def serve() -> None:
         request = json.loads(line)
         if number == _MANY:
             _import(_FOR_MANY)
-        if number >= _MANY:
-            _read_common_data(request["env"])
+            _warm_up()
         if not (pid := os.fork()):
             answers.close()
             os.close(held)
@@ -130,13 +128,10 @@ def _import(names: Sequence[str]) -> None:
     gc.enable()
 
 
-def _read_common_data(environment: Mapping[str, str]) -> None:
-    """Fill the catalogue's memory. A kernel still finds and checks the files for itself."""
-    os.environ.clear()
-    os.environ.update(environment, MORTLIB_OFFLINE="1")
-    for name in _DATA_FOR_MANY:
-        with suppress(Exception):
-            import_module("mortlib.io.catalogue").load(name)
+def _warm_up() -> None:
+    """Find the fonts and fill Matplotlib's caches, as every chapter's first figure would."""
+    with suppress(Exception):
+        import_module("mortlib.publish.picture").rehearse()
 
 
 def _become_kernel(request: Mapping[str, Any], lifeline: int) -> NoReturn:

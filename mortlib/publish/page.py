@@ -41,6 +41,7 @@ from mortlib.plots.style import mark, use_style
 from mortlib.publish import figure_data
 from mortlib.publish.explorer import Explorer
 from mortlib.publish.needs import exposed_ages
+from mortlib.publish.picture import picture
 from mortlib.publish.scores import (
     DIFFERS,
     LACKS_DATA,
@@ -181,7 +182,7 @@ class Page:
         if simulated or self._simulated:
             caption += " Simulated data."
             mark(figure, "simulated")
-        png = b64encode(figure_data.picture(figure)).decode()
+        png = b64encode(picture(figure)).decode()
         arrays, points = figure_data.given(figure, data or {}), figure_data.numbers(figure)
         no_csv = self._why_no_csv(arrays, fitted)
         if (folder := os.environ.get("MORTLIB_FIGURE_DATA")) and not no_csv:
