@@ -12,7 +12,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import gammaincinv
 
-from mortlib.actuarial.rows import People, Rows, series_dims, series_of
+from mortlib.actuarial.people import People
+from mortlib.actuarial.rows import Rows, series_dims, series_of
 from mortlib.arrays import Array
 from mortlib.checks import require_choice
 from mortlib.data.mortality import Mortality

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import os
-import re
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from difflib import get_close_matches
-from pathlib import Path
-from typing import Any, TypeAlias
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mortlib.actuarial.people import People, heading, open_people
 from mortlib.arrays import Array, Mask
+from mortlib.data import figures
 from mortlib.errors import DataError, DataWarning
 from mortlib.labels import listing
 
-People: TypeAlias = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str]
-
+# What may stand beside a number. The last is what a pound sign of Windows becomes.
+_SIGNS = " $£€¥%\u00a0\ufffd"
+_BLANKS = {"", "na", "n/a", "nan", "null", "none", *figures.DASHES}
 _SEXES = {"female": "f female females woman women w", "male": "m male males man men"}
 _SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
 
@@ -31,12 +33,12 @@ class Rows:
     """
 
     def __init__(self, people: People, names: Mapping[str, str]) -> None:
-        self.frame, self.name = _open(people)
-        self._faults: list[str] = []
         meaning = {word: name for name, words in names.items() for word in [name, *words.split()]}
+        self.frame, self.name, self._separator = open_people(people, list(meaning))
+        self._faults: list[str] = []
         self._columns: dict[str, Any] = {}
         for column in self.frame:
-            word = re.sub(r"[\W_]+", "_", re.sub("['’]s", "", str(column).lower())).strip("_")
+            word = heading(column)
             if word not in meaning:
                 if near := get_close_matches(word, meaning, 1, 0.8):
                     message = f"{self.name}: '{column}' is not used. Is it '{meaning[near[0]]}'?"
@@ -58,10 +60,9 @@ class Rows:
         if name not in self and blank is not None:
             return np.full(len(self.frame), blank, float)
         cells = self._cells(name)
-        text = cells if cells.dtype.kind in "iuf" else cells.astype(str).str.replace("%", "e-2")
-        values = pd.to_numeric(text, errors="coerce").to_numpy(float, na_value=np.nan)
+        values, empty = self._parse(cells)
         if blank is not None:
-            values = np.where(cells.isna(), blank, values)
+            values = np.where(empty, blank, values)
         good = np.isfinite(values) & (values >= low) & (values <= high)
         if whole:
             good &= np.floor(values) == values
@@ -103,6 +104,33 @@ class Rows:
         if self._faults:
             raise DataError(f"In {self.name}, {'; '.join(self._faults)}. Mend or remove them.")
 
+    def _parse(self, cells: pd.Series) -> tuple[Array, Mask]:
+        """The numbers, with NaN for anything else, and which cells are empty."""
+        if cells.dtype.kind in "iuf":
+            return cells.to_numpy(float, na_value=np.nan), cells.isna().to_numpy()
+        codes, kinds = pd.factorize(cells)
+        values, empty = np.full(len(kinds) + 1, np.nan), np.zeros(len(kinds) + 1, bool)
+        for at, cell in enumerate(kinds.tolist()):
+            with suppress(ValueError, TypeError):
+                if isinstance(cell, str):
+                    number = figures.number(cell.strip(_SIGNS), self._decimal_mark)
+                    values[at] = number / (100 if "%" in cell else 1)
+                    empty[at] = cell.strip().lower() in _BLANKS
+                elif not isinstance(cell, bool):
+                    values[at] = cell
+        return values[codes], empty[codes] | (codes < 0)
+
+    @cached_property
+    def _decimal_mark(self) -> str:
+        columns = (self.frame[column].tolist() for column in self._columns.values())
+        texts = ([c.strip(_SIGNS) for c in cells if isinstance(c, str)] for cells in columns)
+        votes, doubtful = figures.decimal_votes(np.array(each, object) for each in texts)
+        if votes:
+            return max(".,", key=votes.__getitem__)
+        if doubtful and self._separator not in (",", ""):
+            self._faults.append(f"'{doubtful}' could have decimals or a thousands separator")
+        return "."
+
     def _cells(self, name: str) -> pd.Series:
         if name not in self:
             raise DataError(
@@ -130,27 +158,3 @@ def series_dims(rates: xr.DataArray) -> list[str]:
     """The dimensions that tell series apart, and then the sex of a table for one sex."""
     dims = [str(dim) for dim in rates.dims if dim not in ("draw", "age", "year")]
     return dims + ["sex"] * ("sex" in rates.coords and "sex" not in dims)
-
-
-def _open(people: People) -> tuple[pd.DataFrame, str]:
-    try:
-        if not isinstance(people, str | os.PathLike):
-            return pd.DataFrame(people), "the table"
-        path = Path(people).expanduser()
-        if path.suffix.lower() == ".xlsx":
-            frame = pd.read_excel(path, engine="openpyxl")
-        else:
-            with path.open(encoding="utf-8-sig", errors="replace") as file:
-                heading = file.readline(10_000)
-            separator = max(",;\t", key=heading.count)
-            options = {"encoding_errors": "replace", "skip_blank_lines": False, "index_col": False}
-            with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-                frame = pd.read_csv(path, sep=separator, dtype=str, **options)
-            if separator == ";":  # Where semicolons separate, a comma is the decimal mark.
-                decimal = r"^(-?\d+),(\d{1,2}|\d{4,})(%?)$|^(-?0),(\d+)(%?)$"
-                frame = frame.replace(decimal, r"\1\4.\2\5\3\6", regex=True)
-    except Exception as error:  # Each engine fails in its own way.
-        shown = people if isinstance(people, str | os.PathLike) else "The table"
-        raise DataError(f"{shown} cannot be read as a table with headings: {error}") from None
-    # Rows are numbered as in a spreadsheet.
-    return frame.set_axis(frame.index + 2).dropna(how="all"), path.name

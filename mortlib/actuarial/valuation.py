@@ -17,7 +17,8 @@ from mortlib.actuarial.annuities import (
     require_interest,
     yearly_dying,
 )
-from mortlib.actuarial.rows import People, Rows, series_dims, series_of
+from mortlib.actuarial.people import People
+from mortlib.actuarial.rows import Rows, series_dims, series_of
 from mortlib.arrays import Array
 from mortlib.data.source import Source
 from mortlib.demography.life_table import closed_rates
@@ -132,6 +133,7 @@ def value(
     ----------
     lives
         A table, or a CSV or Excel file, with a row for each life. A bad row is named and refused.
+        A file may have a title, either decimal mark, and currency or percent signs.
 
         - ``age``, in whole years at the start of ``year``, and the yearly ``amount``;
         - ``sex``, and any other dimension that the rates have;

@@ -91,13 +91,61 @@ def test_bad_rows_are_named_and_never_dropped(future, tmp_path):
     path = tmp_path / "lives.csv"
     path.write_text("Age;Sex;Pension\n65;m;100,5\n40;f;1\n70;x;\n66,5;m;2\n")
     with pytest.raises(
-        ml.DataError, match=r"rows 3 \(40\), 5 \(66.5\); sex.*row 4 \(x\); amount.*row 4"
+        ml.DataError, match=r"rows 3 \(40\), 5 \(66,5\); sex.*row 4 \(x\); amount.*row 4"
     ):
         value(path, future, 0.03)
     path.write_text("Age;Sex;Pension\n65;m;100,5\n")
     assert value(path, future, 0.03).cash_flows[0, 0] == 100.5
     with pytest.warns(ml.DataWarning, match="escalaton"):
         value(LIVES.rename(columns={"escalation": "escalaton"}), future, 0.03)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'Members by age, 2026\n\nage,sex,amount,survivor\n65,m,"12,500.50",50%\n \n70,f,"1,000",\n',
+        "sep=;\nAge;Sex;Amount (€);Survivor\n65;m;12.500,50 €;0,5\n70;f;1.000 €;-\n",
+        "age\tsex\tamount\tsurvivor\n65\tm\t12 500,5\t50 %\n70\tf\t1 000\tn/a\n",
+        ',age,sex,amount,survivor,\n0,65,m,"£12,500.50",0.5,\n1,70,f,£1000,0,\n',
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_members_are_read_as_offices_save_them(future, tmp_path, text, encoding):
+    (tmp_path / "lives.csv").write_text(text, encoding)
+    lives = {"age": [65, 70], "sex": ["m", "f"], "amount": [12_500.5, 1000], "survivor": [0.5, 0]}
+    read, given = (value(each, future, 0.03) for each in (tmp_path / "lives.csv", lives))
+    np.testing.assert_allclose(read.lives, given.lives)
+
+
+def test_a_workbook_may_have_a_title_and_its_rows_keep_their_numbers(future, tmp_path):
+    rows = [
+        ["Members", None, None],
+        [None] * 3,
+        ["Age", "Sex", "Pension"],
+        [65, "m", 100.5],
+        [70, "f", "1,000"],
+    ]
+    pd.DataFrame(rows).to_excel(
+        tmp_path / "lives.xlsx", header=False, index=False, engine="openpyxl"
+    )
+    scheme = value(tmp_path / "lives.xlsx", future, 0.03)
+    assert scheme.cash_flows[0, 0] == 1100.5 and scheme.lives.index.tolist() == [4, 5]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("age;sex;amount\n65;m;12.500\n", "'12.500' could have decimals or a thousands"),
+        ("age,sex,amount\n65,m,12,500\n", "row 2 has more cells"),
+        ("age,sex,amount\n65,m,12k\nTotal,,12\n", r"row 3 \(Total\).*row 2 \(12k\)"),
+        ("age,sex,amount,survivor\n65,m,12,x\n", r"survivor.*row 2 \(x\)"),
+        ("\n", "empty"),
+    ],
+)
+def test_a_doubtful_file_of_members_is_refused(future, tmp_path, text, message):
+    (tmp_path / "lives.csv").write_text(text)
+    with pytest.raises(ml.DataError, match=message):
+        value(tmp_path / "lives.csv", future, 0.03)
 
 
 @pytest.mark.parametrize(

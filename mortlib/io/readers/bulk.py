@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from mortlib.data import figures
 from mortlib.errors import DataError
-from mortlib.io.readers import cells, delimited, figures, headings, names
+from mortlib.io.readers import cells, delimited, headings, names
 from mortlib.io.readers.cells import Table
 from mortlib.io.readers.sheet import SPACES, check_cells
 

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from mortlib.data import figures
 from mortlib.errors import DataError
-from mortlib.io.readers import figures, layout
+from mortlib.io.readers import layout
 from mortlib.io.readers.headings import TOTAL, kind
 from mortlib.io.readers.names import COUNTS, KEYS, role, simplify
 from mortlib.io.readers.sheet import SPACES, Sheet, length

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice, takewhile
 
+from mortlib.data.figures import is_figure
 from mortlib.errors import DataError
 from mortlib.io.readers import names
-from mortlib.io.readers.figures import is_figure
 from mortlib.io.readers.sheet import SPACES, Sheet, check_cells, from_rows
 
 _DELIMITERS = "\t;|,"

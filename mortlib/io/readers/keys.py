@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
+from mortlib.data import figures
 from mortlib.data.mortality import DIMS
 from mortlib.errors import DataError
-from mortlib.io.readers import figures, names
+from mortlib.io.readers import names
 from mortlib.io.readers.cells import UNHEADED, Table
 from mortlib.io.readers.headings import UNKNOWN, Heading, kind
 

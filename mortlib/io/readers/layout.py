@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mortlib.data.figures import is_figure
 from mortlib.errors import DataError
 from mortlib.io.readers import names
-from mortlib.io.readers.figures import is_figure
 from mortlib.io.readers.headings import TOTAL, UNKNOWN, kind
 from mortlib.io.readers.sheet import SPACES, Sheet, length, sparse_rows
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from mortlib.actuarial.xtbml import sex_named
+from mortlib.data.figures import decimal_votes, number
 from mortlib.errors import DataError
-from mortlib.io.readers.figures import decimal_votes, number
 from mortlib.io.readers.intervals import age_interval, year_interval
 from mortlib.io.readers.names import is_total, role, sex, simplify
 from mortlib.io.readers.sheet import Sheet

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mortlib.data import figures
 from mortlib.data.source import Source
 from mortlib.errors import DataError
-from mortlib.io.readers import dates, figures, headings, measures, names
+from mortlib.io.readers import dates, headings, measures, names
 from mortlib.io.readers.cells import UNHEADED, Table
 from mortlib.io.readers.columns import Plan
 from mortlib.io.readers.records import Reading
