@@ -95,7 +95,7 @@ class Fit(Estimated):
         Parameters
         ----------
         draws
-            How many each chain keeps. Chains that fall short are rerun up to eight times as long,
+            How many each chain keeps. Chains that fall short are rerun up to 32 times as long,
             and thinned to this number.
         chains
             How many for each series; at least two.

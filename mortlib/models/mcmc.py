@@ -26,8 +26,8 @@ from mortlib.models.parameters import Parameters
 from mortlib.models.reports import name_effects, name_series
 from mortlib.storable import storable
 
-# Chains that fall short are retuned and run again, each time twice as long.
-THINNING = (1, 2, 4, 8)
+# Chains that fall short are retuned and run again, each time for longer.
+THINNING = (1, 2, 4, 16, 32)
 
 
 def posterior(

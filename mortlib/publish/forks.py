@@ -28,7 +28,7 @@ ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
 # Otherwise glibc hands each large array's memory back, and must fetch it again for the next.
-_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 _ALWAYS = ["ipykernel.kernelapp", "mortlib.publish.page"]
 # Only some chapters need these, so they wait until it is clear that many will run.
 _FOR_MANY = ["scipy.optimize", "scipy.signal", "scipy.stats", "dask.array"]
@@ -49,7 +49,7 @@ def start() -> None:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             cwd=os.sep,
-            env={**os.environ, **ONE_THREAD, **_KEEP_MEMORY, "MPLBACKEND": inline},
+            env={**os.environ, **ONE_THREAD, **KEEP_MEMORY, "MPLBACKEND": inline},
             start_new_session=True,  # so that Ctrl-C reaches only the command
             text=True,
         )

@@ -21,12 +21,18 @@ from mortlib.io.downloads import locate, pinned_files
 from mortlib.paths import PROJECT
 from mortlib.publish.book import Book, recorded, write_notebook
 from mortlib.publish.figure_data import fingerprint, numbers
-from mortlib.publish.forks import ONE_THREAD
+from mortlib.publish.forks import KEEP_MEMORY, ONE_THREAD
 from mortlib.publish.job import Job, kernel_environment
 from mortlib.publish.stored import sample_notebook
 
 BOOK = Book(PROJECT)
 REAL_DATA = all(map(locate, pinned_files()))
+QUICK_PYTEST = """
+from mortlib.publish.startup import skip_slow_imports
+skip_slow_imports()
+import pytest
+raise SystemExit(pytest.main())
+"""
 each_chapter = pytest.mark.parametrize("chapter", BOOK.chapters, ids=lambda chapter: chapter.name)
 
 
@@ -37,12 +43,12 @@ def nbval(chapter, notebook, sample, folder):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, folder / name)
     alone = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "IPYTHONDIR": str(folder / ".ipython")}
-    environment = {**os.environ, **ONE_THREAD, **kernel_environment(sample), **alone}
+    environment = {**os.environ, **ONE_THREAD, **KEEP_MEMORY, **kernel_environment(sample), **alone}
     environment["MORTLIB_FINGERPRINTS"] = str(folder / "drawn.jsonl")
     environment.pop("MPLBACKEND", None)
     options = ["-p", "nbval.plugin", "--nbval", "--nbval-current-env", "-q", "--color=no"]
     return subprocess.run(
-        [sys.executable, "-m", "pytest", *options, chapter.path.name],
+        [sys.executable, "-c", QUICK_PYTEST, *options, chapter.path.name],
         cwd=folder,
         env=environment,
         capture_output=True,

@@ -118,7 +118,7 @@ def book(tmp_path, monkeypatch):
 def squares(book, monkeypatch):
     """The small book without the chapter that reads data, so that any run counts as real."""
     (book / "_toc.yml").write_text(TOC.replace("  - file: notebooks/part/rates\n", ""))
-    monkeypatch.setattr("mortlib.publish.needs.pinned_files", dict)
+    monkeypatch.setattr("mortlib.publish.real_or_sample.pinned_files", dict)
     return book
 
 
