@@ -38,6 +38,10 @@ The long-range intervals of `m7`, `plat` and `plat-full` are too narrow. The lik
 wandering cohort effect holds a parabola, which their fits must hand to the period effects, and
 which a random walk with drift does not carry forward.
 
+`m6` misses its own worlds by design. Its forecast takes a parabola in the cohort effect for the age
+pattern that the model lacks, and holds it still. That is right for real deaths, on which a parabola
+left to run on is what makes the model run away, but these worlds have no such age pattern.
+
 Times are the best CPU time of three calls on one thread, without the first fit. Memory is the peak
 of a fresh process, imports included. pystmomo simulates future shocks alone and has no life table,
 so it is compared on that task. It runs in the interpreter that `MORTLIB_PEER_PYTHON` names."""

@@ -17,7 +17,6 @@ from mortlib.engine.diagnostics import converged, diagnose
 from mortlib.engine.layout import Effects
 from mortlib.engine.priors import Priors
 from mortlib.models.fit import Fit
-from mortlib.models.mcmc import posterior
 
 CHAINS, DRAWS, WORLDS = 4, 1000, 100
 QUANTILES = (0.05, 0.5, 0.95)
@@ -72,9 +71,9 @@ def largest_gap(ours: np.ndarray, theirs: np.ndarray) -> float:
 
 def beside_numpyro(name: str, fit: Fit, **settings: float) -> list[Row]:
     """Effective draws a second, and agreement."""
-    bayes = posterior(fit, draws=DRAWS, chains=CHAINS, seed=1)
+    bayes = fit.posterior(draws=DRAWS, chains=CHAINS, seed=1)
     theta = bayes.theta.reshape(CHAINS, DRAWS, -1)
-    whole = seconds(lambda: posterior(fit, draws=DRAWS, chains=CHAINS, seed=1), repeats=3)
+    whole = seconds(lambda: fit.posterior(draws=DRAWS, chains=CHAINS, seed=1), repeats=3)
     ours = float(bayes.ess["cohort_effect"].min()) / (whole - seconds(lambda: diagnose(theta)))
     measure, target = f"Effective draws a second, {name}", "at least 10× as many"
     if (program := peer_python("numpyro")) is None:
@@ -118,7 +117,7 @@ def coverage(name: str, template: Fit, share: float, first_seed: int) -> list[Ro
         with warnings.catch_warnings():
             # Cohorts with no deaths and chains that fall short stay in the study.
             warnings.simplefilter("ignore", (ml.EstimateWarning, ml.ConvergenceWarning))
-            bayes = posterior(ml.fit(data, "plat"), seed=seed)
+            bayes = ml.fit(data, "plat").posterior(seed=seed)
         low, high = np.quantile(bayes.theta, [0.05, 0.95], axis=0)
         covered.append((low < truth.theta) & (truth.theta < high))
         settled += bayes.converged
