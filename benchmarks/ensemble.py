@@ -93,7 +93,7 @@ def cost() -> list[Row]:
     """The contest's time and memory, and how they grow with the populations."""
     data = panel(CHOSEN_ON)
     taken = seconds(lambda: contest(data, "ensemble", max(HORIZONS)), repeats=1)
-    times = [seconds(partial(forecast, simulated(size)), repeats=1) for size in SIZES]
+    times = [seconds(partial(forecast, simulated(size)), repeats=3) for size in SIZES]
     power, here = growth_power(SIZES, times), "from benchmarks.ensemble import *\n"
     peak = peak_megabytes(here + "contest(panel(CHOSEN_ON), 'ensemble', 20)")
     largest = peak_megabytes(here + "forecast(simulated(SIZES[-1]))")

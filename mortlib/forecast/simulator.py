@@ -26,7 +26,7 @@ SOURCES = {
 }
 LONGEST_HORIZON = 1000
 # Rates are built in blocks of paths, so that nothing else is as large as the result.
-PATHS_AT_ONCE = 100
+PATHS_AT_ONCE, CELLS_AT_ONCE = 100, 2_000_000
 # The mean of fewer paths than this is too rough to stand for their centre.
 ENOUGH_PATHS = 50
 
@@ -144,8 +144,9 @@ def _paths(
 
     paths = np.empty((future.n, *history.shape[:-1], future.horizon))
     total = np.zeros((*history.shape[:-1], future.horizon + 1))
-    for first in range(0, future.n, PATHS_AT_ONCE):
-        rows = slice(first, min(first + PATHS_AT_ONCE, future.n))
+    size = int(np.clip(CELLS_AT_ONCE // total.size, 1, PATHS_AT_ONCE))
+    for first in range(0, future.n, size):
+        rows = slice(first, min(first + size, future.n))
         block = logs(rows)
         if block.shape[1:] != total.shape:
             raise DataError(

@@ -85,7 +85,7 @@ def _variances(
     responses = _log_rates(projection, STEP * np.eye(fitted + new, sum(sizes))) - central
     effects = sum(responses[:, age, ahead[age]] * slopes[age] for age in range(len(slopes))) / STEP
     one = projection.series
-    error, period = one.density.variances(one.laplace.mode)
+    error, period = one.density.variances(one.for_paths[0])
     # A cohort meets a new period effect at each age; a year has the same one at all ages.
     exposed = (slopes**2).sum(0) if cohort else slopes.sum(0) ** 2
     of_cohorts = [(part**2).sum(0) for part in np.split(np.asarray(effects), [fitted])]

@@ -134,6 +134,10 @@ class CohortDensity:
             data -= (by_year.T * self._parts(parameters)[2]) @ by_year
         return np.asarray(data / self.variances(parameters)[0] + self._prior_precision)
 
+    def year_sums(self, parameters: Array) -> Array:
+        """The derivatives of each year's weighted sum of log rates, as (year, effect)."""
+        return np.asarray((self._sum_years @ self.surface.jacobian(parameters)).toarray())
+
     def start(self, effects: Array) -> Array:
         """Come near the mode by updating the effects and the variances in turn."""
         size = self.surface.size

@@ -30,13 +30,14 @@ class Projection:
         """How many inputs drive the posterior, the new cohorts and the prior's coefficients."""
         one = self.series
         shocks = self.horizon * len(one.surface.terms)
-        return one.laplace.mode.size, shocks, one.density.prior.coefficients.size
+        return len(one.for_paths[1]), shocks, one.density.prior.coefficients.size
 
     def cohorts(self, inputs: Array) -> tuple[Array, Array]:
         """Turn (path, input) into posterior parameters and (path, cohort, term)."""
         one = self.series
         posterior, shocks, errors = np.split(inputs, np.cumsum(self.input_sizes[:2]), axis=1)
-        parameters = one.laplace.mode + posterior @ one.laplace.spread
+        centre, spread = one.for_paths
+        parameters = centre + posterior @ spread
         none = np.zeros(one.surface.cohorts.size + self.horizon)
         theta = one.density.prior.project(
             one.surface.theta(parameters),

@@ -154,7 +154,9 @@ class CohortFit(Fitted):
         """Simulate paths of future death rates, for each sex independently.
 
         A path draws the fitted cohorts from Laplace's approximation, extends them to younger ones
-        by the prior, and adds a period effect for each year and an error in each cell.
+        by the prior, and adds a period effect for each year and an error in each cell. Where the
+        period effects were taken afterwards, it also draws the error that they left in the curves.
+        That is our addition, without which the intervals are too narrow.
 
         Parameters
         ----------

@@ -49,6 +49,25 @@ class SeriesFit:
         )
         return SeriesFit(density, laplace, self)
 
+    @cached_property
+    def for_paths(self) -> tuple[Array, Array]:
+        """The parameters' centre, and the matrix that turns rows of standard normals into errors.
+
+        Curves that were fitted before the period effects have absorbed some of them, and their
+        posterior does not know it. So the period variance gets back the share that it lost, and
+        each year's effect adds a row: how far it moves the curves.
+        """
+        centre, spread = self.laplace.mode.copy(), self.laplace.spread
+        if self.first is None:
+            return centre, spread
+        size, mode = self.surface.size, self.first.laplace.mode
+        sums, weights = self.first.density.year_sums(mode), self.surface.weights.sum(0)
+        moves = sums @ self.laplace.covariance[:size, :size] / np.exp(mode[size])
+        seen = weights > 0
+        left = np.eye(seen.sum()) - sums[seen] @ moves[seen].T / weights[seen, None]
+        centre[-1] -= np.log(np.sum(left**2) / len(left))
+        return centre, np.vstack([spread, np.pad(np.exp(centre[-1] / 2) * moves, ((0, 0), (0, 2)))])
+
     @property
     def surface(self) -> CohortCBD:
         """The shape that was fitted, with its ages, years and cohorts."""

@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import mortlib as ml
+from benchmarks.coverage import cohort_worlds, coverage
 from mortlib.papers.mccarthy.approximation import approximate_life_expectancy
 from mortlib.papers.mccarthy.fit import fit_cohorts
 from mortlib.papers.mccarthy.generations import chance_of_least_gain, decade_gains
@@ -51,6 +52,17 @@ def test_forecasts_cover_a_planted_future():
         future = data.rates.values[:, -10:]
         inside.append((low < future) & (future < high))
     assert 0.82 < np.mean(inside) < 0.96
+
+
+@pytest.mark.slow
+def test_intervals_allow_for_the_period_effects_that_the_curves_absorbed():
+    women = ml.load("usa", sample=True).select(sex="female", ages=(60, 89), years=(1955, 2014))
+    worlds = cohort_worlds(fit_cohorts(women, "quadratic"), 10, 60, seed=1)
+
+    def forecast(data, seed):
+        return fit_cohorts(data, "quadratic").forecast(10, 200, seed)
+
+    assert 0.8 < coverage(worlds, forecast, 65, [10]).item() < 0.99
 
 
 @pytest.mark.parametrize("cohort", [False, True])
