@@ -42,12 +42,24 @@ class Bent(ml.Fitted):
         (-0.045 * AHEAD * (AGE >= 80), "ages 80-89 for sex male are below those at 70-79"),
         (-0.05 * AHEAD, "Life expectancy at 70 for sex male goes from"),
         (np.linspace(-0.1, 0.1, 20)[:, None, None] * AHEAD, "90% interval.*more years"),
+        (-1000.0 * (np.arange(20) < 3)[:, None, None], "90% interval"),  # rates of zero
     ],
 )
 def test_each_kind_of_fault_is_named_with_a_remedy(fault, message):
     with pytest.warns(ml.ForecastWarning, match=message) as caught:
         Bent(calm(), fault).forecast(30, 20)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_a_jump_among_few_deaths_shows_against_several_years():
+    data = calm().select(years=(2000, 2019))
+    young = data.deaths["age"] < 80
+    share = xr.where(young, 1 / data.deaths.sel(year=2019).where(young).sum("age"), 1)
+    share = share.reset_coords(drop=True)  # one death a year under 80
+    few = ml.Mortality(data.deaths * share, data.exposures * share)
+    with pytest.warns(ml.ForecastWarning, match=r"ages 70-79 for sex male jump by \+[78]\d\d%"):
+        Bent(few, np.log(10) * (AGE < 80)).forecast(30, 20)
+    Bent(few, np.log(2) * (AGE < 80)).forecast(30, 20)
 
 
 @pytest.mark.parametrize("horizon", [1, 80])
@@ -115,19 +127,6 @@ def test_real_forecasts_warn_if_absurd_and_not_if_sensible():
         wild = trial["sex"] == "female" and trial["model"] == models[-1]
         assert trial["verdict"] == "absurd" if wild else trial["verdict"] != "absurd", trial
         assert trial["verdict"] == "doubtful" or bool(trial["warning"]) == wild, trial
-
-
-@pytest.mark.real_data
-@pytest.mark.parametrize(
-    ("country", "model", "ages"),
-    [
-        ("iceland", "cohort-lee-carter", (0, 100)),  # a jump among few deaths
-        ("sweden", "renshaw-haberman-unconstrained", (60, 89)),  # some paths reach zero
-    ],
-)
-def test_faults_that_are_easily_missed_warn(country, model, ages):
-    absurd = [t for t in sanity.trials([country], [model], [ages]) if t["verdict"] == "absurd"]
-    assert absurd and all("implausible" in trial["warning"] for trial in absurd)
 
 
 @pytest.mark.real_data
