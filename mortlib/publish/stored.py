@@ -70,7 +70,7 @@ def sample_notebook(chapter: Chapter) -> NotebookNode:
 def _text_outputs(cell: NotebookNode) -> list[dict[str, Any]]:
     """Only what is compared: text, and the fingerprints of figures in place of their images."""
     if "nbval-ignore-output" in tags(cell):
-        return []
+        cell.outputs = [output for output in cell.outputs if "image/png" in output.get("data", {})]
     for output in cell.outputs:
         if "data" in output:
             output.data = {kind: text for kind, text in output.data.items() if kind != "image/png"}
