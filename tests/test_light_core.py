@@ -5,6 +5,7 @@ import sys
 import tomllib
 from importlib import metadata
 
+import pytest
 from packaging.requirements import Requirement
 
 from mortlib.paths import PROJECT
@@ -20,6 +21,7 @@ print(*{name.partition(".")[0] for name in sys.modules} - before)
 """
 
 
+@pytest.mark.slow
 def test_reading_fitting_and_forecasting_import_no_other_library(tmp_path):
     rows = [
         f"{year},{age},{1000 + 90 * (age - 60) - 8 * (year - 2000) + (age * year) % 17},100000"

@@ -14,6 +14,7 @@ def planted(rates, rng, ratio, size, years=1.0):
     return cells.assign(deaths=rng.poisson(mean * years), amount=rng.lognormal(9, 0.8, size))
 
 
+@pytest.mark.slow
 def test_a_planted_ratio_is_covered_as_often_as_claimed(gompertz):
     rng, runs = np.random.default_rng(1), 2000
     # Each year is a scheme of its own.

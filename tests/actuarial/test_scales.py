@@ -50,6 +50,7 @@ def test_a_forecasts_scale_is_smooth_at_every_age(future):
     assert abs(ahead.diff("year")).max() < 0.003 and abs(ahead.diff("age")).max() < 0.004
 
 
+@pytest.mark.slow
 def test_an_annuity_summed_from_the_workbooks_cells_is_the_librarys(nation, future, tmp_path):
     own, path = scale(future), tmp_path / "basis.xlsx"
     projected = project(nation, own, base_year=2019)

@@ -38,6 +38,7 @@ fit.forecast(10, sead=1)
 """
 
 
+@pytest.mark.slow
 def test_reading_fitting_and_forecasting_import_only_the_core(usa, tmp_path):
     ml.export(usa, tmp_path / "usa.csv")
     command = [sys.executable, "-c", CORE, tmp_path / "usa.csv"]

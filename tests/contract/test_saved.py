@@ -34,6 +34,7 @@ def test_xarray_opens_a_file_as_labelled_arrays(usa, tmp_path):
 
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.lists(st.text(st.characters(codec="utf-8", min_codepoint=1)), min_size=1, unique=True))
+@pytest.mark.slow
 def test_any_labels_and_missing_cells_come_back(tmp_path_factory, causes):
     cells = {"age": [0, 1], "year": [1990, 1995]}
     exposures = xr.DataArray([[1e9, 2.5], [np.nan, 0]], cells)

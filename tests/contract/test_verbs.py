@@ -77,6 +77,7 @@ def check_result(result, folder):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", FITTERS)
+@pytest.mark.slow
 def test_every_verb_on_every_model(name, usa, tmp_path):
     fit = FITTERS[name](usa)
     assert isinstance(fit, ml.Fitted)
@@ -134,6 +135,7 @@ def test_a_model_outside_the_family_takes_one_short_file(usa):
 @pytest.mark.parametrize(
     "select", [{}, {"sex": "male"}, {"years": 2000}, {"ages": 70}, {"ages": 70, "years": 2000}]
 )
+@pytest.mark.slow
 def test_data_of_any_shape_plots(usa, select):
     assert_no_labels_overprint(usa.select(**select).plot())
 
@@ -153,6 +155,7 @@ def test_a_results_workbook_has_its_summary_and_effects(usa, tmp_path):
 @pytest.mark.parametrize(
     "path", sorted(SAVED.glob("*/*.nc")), ids=lambda p: f"{p.parent.name}-{p.stem}"
 )
+@pytest.mark.slow
 def test_a_file_of_each_format_opens_whole(path):
     recorded = json.loads((path.parent / "recorded.json").read_bytes())[path.stem]
     assert measures(ml.restore(path)) == pytest.approx(recorded, rel=1e-6)

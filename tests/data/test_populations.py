@@ -71,6 +71,7 @@ def test_by_population_puts_the_country_first(panel):
 
 @pytest.mark.parametrize("jump_off", ["fitted", "observed"])
 @pytest.mark.parametrize("model", ["lee-carter", "cbd", "apc", "plat", "m7", "own-trend"])
+@pytest.mark.slow
 def test_each_population_goes_on_from_its_own_last_year(parts, panel, model, jump_off):
     options = {"uncertainty": "none", "jump_off": jump_off}
     together = ml.fit(panel, model).forecast(5, **options).rates
@@ -80,6 +81,7 @@ def test_each_population_goes_on_from_its_own_last_year(parts, panel, model, jum
 
 
 @pytest.mark.parametrize("model", ["wang-preston", "cohort-cbd"])
+@pytest.mark.slow
 def test_the_papers_models_take_each_population_in_turn(parts, panel, model, tmp_path):
     warnings.simplefilter("ignore", ml.ForecastWarning)  # Twenty ages are few for these models.
     fitter = partial(ml.fit, model=model, smoking=False)
@@ -110,6 +112,7 @@ def test_a_backtest_scores_what_can_be_scored(parts, panel):
     assert scores[1, 1].mean().item() == pytest.approx(alone.mean().item(), rel=0.15)
 
 
+@pytest.mark.slow
 def test_tables_files_and_figures(parts, panel, tmp_path):
     standard = parts["usa"].exposures.sel(year=2000, drop=True)
     for verb in (lambda m: ml.life_expectancy(m, 70), lambda m: ml.standardised_rates(m, standard)):

@@ -33,6 +33,7 @@ def planted(seed=0, ages=AGES, years=4, scale=1.0, open_group=True):
     st.sampled_from(["hmd", "uniform"]),
     st.booleans(),
 )
+@pytest.mark.slow
 def test_contributions_sum_to_the_difference(seed, scale, change, method, chain):
     rates = planted(seed, scale=scale)
     if change is not None:

@@ -41,6 +41,7 @@ def test_a_density_without_a_peak_is_refused():
 
 
 @pytest.mark.parametrize("far", [0.0, 9.0])
+@pytest.mark.slow
 def test_the_sampler_finds_the_skew_that_laplace_misses(monkeypatch, far):
     monkeypatch.setattr("mortlib.engine.laplace.FAR_FROM_MODE", far)
     laplace = approximate(LogGamma(), np.zeros(2))
@@ -57,6 +58,7 @@ def test_an_ellipse_lies_at_the_chi_squared_quantile():
     np.testing.assert_allclose(distances, stats.chi2(2).ppf(0.9))
 
 
+@pytest.mark.slow
 def test_laplace_and_the_sampler_agree_on_planted_cohorts():
     one = fit_cohorts(plant(1).data, "linear", period_effects="joint").series["all"]
     check = check_laplace(one, seed=1)

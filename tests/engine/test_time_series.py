@@ -50,6 +50,7 @@ def test_random_walk_paths_follow_the_exact_predictive_distribution(parameters):
     ("ar", "d", "ma"),
     [((0.5,), 1, ()), ((0.5, -0.3), 0, ()), ((), 1, (-0.4,)), ((0.6,), 1, (0.3, 0.2))],
 )
+@pytest.mark.slow
 def test_arima_agrees_with_statsmodels(ar, d, ma):
     from statsmodels.tsa.arima.model import ARIMA
 

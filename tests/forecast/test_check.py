@@ -121,6 +121,7 @@ def test_forecasts_that_do_not_match_are_not_reconciled(causes):
 
 
 @pytest.mark.real_data
+@pytest.mark.slow
 def test_real_forecasts_warn_if_absurd_and_not_if_sensible():
     models = ["lee-carter", "m6", "m7", "renshaw-haberman", "renshaw-haberman-unconstrained"]
     for trial in sanity.trials(["france"], models, [(60, 89)]):

@@ -18,6 +18,7 @@ def struck(logs, years, **options):
 
 @pytest.mark.parametrize("years", [[2015, 2016], [2018, 2019], [1990]])
 @pytest.mark.parametrize("model", ["lee-carter", "apc", "m7", "own-trend", OwnDrift])
+@pytest.mark.slow
 def test_a_planted_shock_leaves_the_trend_and_is_recovered(model, years):
     fit = ml.fit(struck(trend(YEARS), years), model, shocks=years)
     for jump_off in ("fitted", "observed"):
@@ -40,6 +41,7 @@ def test_the_deaths_of_shock_years_change_no_path_but_stay_in_the_history():
 
 
 @pytest.mark.parametrize("years", [[2015, 2016, 2017], [2018, 2019]])
+@pytest.mark.slow
 def test_the_excess_is_unbiased_and_its_intervals_cover_it(years):
     rng, covered, errors = np.random.default_rng(1), [], []
     for _ in range(60):

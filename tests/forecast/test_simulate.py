@@ -156,6 +156,7 @@ def test_grouped_ages_keep_their_widths(data):
     assert ml.life_expectancy(future, 70).shape == (10, 2, 5)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_and_too_narrow_ones_are_caught(data):
     template = ml.fit(data.select(sex="male"), "cbd")
 

@@ -15,6 +15,7 @@ def test_every_file_is_pinned():
 
 
 @pytest.mark.parametrize("name", DATASETS)
+@pytest.mark.slow
 def test_the_sample_says_that_it_is_simulated(name):
     sample = ml.load(name, sample=True)
     assert "simulated" in repr(sample) and sample.source.kind == "simulated"

@@ -110,6 +110,7 @@ def test_the_questionnaires_codes():
 
 
 @pytest.mark.real_data
+@pytest.mark.slow
 def test_real_shares_agree_with_an_independent_tabulation(tmp_path):
     reference = {
         ("male", "low"): [76, 72, 68, 62, 57],

@@ -34,6 +34,7 @@ def test_periods_become_years_and_what_is_not_at_hand_is_named(tmp_path, monkeyp
 
 
 @pytest.mark.real_data
+@pytest.mark.slow
 def test_the_pinned_forecasts(monkeypatch):
     monkeypatch.delenv("MORTLIB_SAMPLE", raising=False)
     found = official_forecasts()

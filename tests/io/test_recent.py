@@ -46,6 +46,7 @@ def test_us_deaths_are_the_published_ones():
 
 
 @pytest.mark.real_data
+@pytest.mark.slow
 def test_the_catalogue_agrees_with_the_reader_of_whos_files():
     where = {"country": 4160}
     read = read_quietly(fetch("who/morticd10_part6.zip"), where=where)[0].select(

@@ -145,6 +145,7 @@ def test_years_smoked_match_the_reference():
 
 
 @pytest.mark.real_data
+@pytest.mark.slow
 def test_the_sample_is_a_close_summary_that_can_be_made_again(tmp_path):
     real, sample = ml.smoking(sample=False), ml.smoking(sample=True)
     assert sample.source.simulated

@@ -48,6 +48,7 @@ def paths(name, data, history):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_changing_everything_after_the_origin_changes_nothing(name, data, history):
     original = paths(name, data, history)
     assert original.dims == ("draw", "sex", "age", "year") and np.isfinite(original).all()

@@ -35,6 +35,7 @@ def simulated(people=50_000.0, dispersion=1, seed=0):
     ("name", "people"),
     [("plat", 5e4), ("cbdx3", 5e4), ("lee-carter", 5e4), ("m7", 500.0), ("apc", 100.0)],
 )
+@pytest.mark.slow
 def test_each_replicate_is_the_full_fit_to_its_own_deaths(name, people, method):
     fit = ml.fit(simulated(people), name)
     draws = fit.bootstrap(12, seed=5, method=method)
@@ -78,6 +79,7 @@ def test_residual_replicates_allow_for_planted_overdispersion():
 
 
 @pytest.mark.parametrize(("method", "dispersion"), [("poisson", 1), ("residual", 4)])
+@pytest.mark.slow
 def test_90_percent_intervals_cover_planted_effects(method, dispersion):
     people = 5e4
     truth = ml.fit(simulated(1e14), "plat").cohort.values

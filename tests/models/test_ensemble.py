@@ -189,6 +189,7 @@ def test_each_source_of_uncertainty_widens_the_fan():
     assert trend == pytest.approx((21 + 400 / 15) * scale, rel=0.1) and every > trend
 
 
+@pytest.mark.slow
 def test_intervals_hold_planted_futures_about_as_often_as_they_claim():
     panel = ml.stack({str(seed): wandering(0.02, seed) for seed in range(40)})
     scores = ml.backtest(panel.select(ages=(60, 69)), "ensemble", [2009], 10, n=200, seed=1)
@@ -219,6 +220,7 @@ def test_too_little_data_is_refused_with_the_place():
 
 @pytest.mark.real_data
 @pytest.mark.parametrize("names", [CHOSEN_ON, HELD_OUT])
+@pytest.mark.slow
 def test_the_contest(names):
     panel = ml.stack({n: ml.load(n).within(ages=(55, 89), years=(1925, 2019)) for n in names})
     models, origins = ["ensemble", "lee-carter"], range(1984, 2010, 5)
@@ -234,6 +236,7 @@ def test_the_contest(names):
 
 @pytest.mark.real_data
 @pytest.mark.parametrize("name", [*CHOSEN_ON, *HELD_OUT, "iceland"])
+@pytest.mark.slow
 def test_women_outlive_men_for_fifty_years(name):
     data = ml.load(name).within(years=(1960, 2019))
     lived = ml.life_expectancy(ml.fit(data, "ensemble").forecast(50, uncertainty="none"), [0, 65])

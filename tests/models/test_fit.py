@@ -125,6 +125,7 @@ def test_planted_parameters_come_back_exactly_without_noise(name, seed):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_errors_from_noisy_counts_are_the_size_of_the_standard_errors(name):
     scores = []
     for seed in range(25):

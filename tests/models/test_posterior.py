@@ -34,6 +34,7 @@ def planted():
     return fit, fit.posterior(seed=1), truth
 
 
+@pytest.mark.slow
 def test_every_draw_meets_the_constraints(planted):
     _, bayes, _ = planted
     powers = np.vander(bayes.cohort.cohort.values - 1940, 3)
@@ -148,6 +149,7 @@ def test_other_models_agree_with_their_fit_when_deaths_are_many(model):
     assert bayes.rates.mean("draw").values == pytest.approx(fit.rates.values, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_tight_prior_flattens_the_cohort_effect(planted):
     fit, bayes, _ = planted
     tight = fit.posterior(seed=1, priors={"cohort_scale": 1e-4, "cohort_shape": 100})

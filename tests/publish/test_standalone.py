@@ -59,6 +59,7 @@ def test_citations_become_text_and_links_lead_to_the_site(published):
     assert "- Villegas, Bajekal, Haberman and Zhou (2023). *Key Drivers" in references
 
 
+@pytest.mark.slow
 def test_no_chapter_keeps_markup_that_needs_the_book(published):
     standalone = Standalone(BOOK)
     for chapter in BOOK.chapters:

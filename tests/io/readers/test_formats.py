@@ -12,6 +12,7 @@ FORMATS = "hmd hmd_zip hcd hcd_current who wonder wonder_csv nchs csv age_by_yea
 
 
 @pytest.mark.parametrize("name", FORMATS.split())
+@pytest.mark.slow
 def test_one_population_gives_the_same_counts_and_fit_in_every_format(population, name):
     data = read_quietly(*getattr(population, name)())[0].total("cause")
     assert population.matches(data)

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 PROBE = """
 import sys
 import numpy, pandas, scipy, xarray
@@ -13,6 +15,7 @@ print(sorted(name for name in after - before - sys.stdlib_module_names if name[0
 """
 
 
+@pytest.mark.slow
 def test_reading_a_csv_file_imports_no_further_library(population):
     command = [sys.executable, "-c", PROBE, *population.csv()]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout

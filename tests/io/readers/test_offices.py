@@ -379,6 +379,7 @@ OFFICES = {
 
 
 @pytest.mark.parametrize("write", OFFICES, ids=lambda write: write.__name__)
+@pytest.mark.slow
 def test_an_offices_tables_read_as_downloaded(population, write):
     paths = [write(population, quantity) for quantity in ("deaths", "exposures")]
     assert population.matches(ml.read(*paths, **OFFICES[write]))

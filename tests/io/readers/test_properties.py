@@ -118,6 +118,7 @@ def write_known_table(seed, folder):
 
 
 @pytest.mark.parametrize("seeds", np.arange(150).reshape(3, -1).tolist(), ids=lambda s: str(s[0]))
+@pytest.mark.slow
 def test_a_known_table_reads_back_exactly_in_any_layout(tmp_path, seeds):
     for seed in seeds:
         path, counts, starts, years = write_known_table(seed, tmp_path)
@@ -137,6 +138,7 @@ def outcome(path):
 
 
 @pytest.mark.parametrize("separator", [",", ";"])
+@pytest.mark.slow
 def test_the_reader_of_large_files_agrees_with_that_of_small_ones(
     population, monkeypatch, separator
 ):
@@ -209,6 +211,7 @@ READERS = "hmd hmd_zip hcd who wonder nchs chapters csv age_by_year excel layout
 
 
 @pytest.mark.parametrize("name", READERS.split())
+@pytest.mark.slow
 def test_a_damaged_file_gives_data_or_a_data_error(population, record, name, runs=30):
     paths = files_of(population, name, record)
     contents, refused = [path.read_bytes() for path in paths], 0

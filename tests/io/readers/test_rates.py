@@ -32,6 +32,7 @@ def test_each_layout_gives_the_same_table(layout, tmp_path):
 
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.lists(st.floats(0, 0.95), min_size=5, max_size=12), st.booleans())
+@pytest.mark.slow
 def test_a_life_table_gives_any_q_back(tmp_path_factory, q, grouped):
     ages = [0, 1, *range(5, 60, 5)] if grouped else range(13)
     text = pd.DataFrame({"age": ages[: len(q) + 1], "qx": [*q, 1]}).to_csv(index=False)
@@ -95,6 +96,7 @@ def test_social_securitys_q_gives_its_printed_e_and_a(name, interest):
 
 @pytest.mark.real_data
 @pytest.mark.parametrize("name", ["fltper_1x1", "mltper_1x1", "fltper_5x1"])
+@pytest.mark.slow
 def test_hmds_life_tables_give_their_ex(name):
     path = fetch(f"hmd-2021/{name}.txt")
     printed = pd.read_csv(path, sep=r"\s+", skiprows=2)
@@ -105,6 +107,7 @@ def test_hmds_life_tables_give_their_ex(name):
 
 
 @pytest.mark.real_data
+@pytest.mark.slow
 def test_the_ons_workbook_gives_its_ex():
     path = Path(os.environ.get("MORTLIB_DATA", ""), "formats/ons_national_life_tables.xlsx")
     if not path.exists():

@@ -291,6 +291,7 @@ def test_sheets_of_notes_are_skipped_and_rival_sheets_need_a_choice(population):
         ml.read(path, sheet="East")
 
 
+@pytest.mark.slow
 def test_an_archive_of_many_files_is_not_opened_for_each(population, monkeypatch):
     (path,) = population.hmd_zip([f"C{number:02}/STATS/" for number in range(70)])
     opened, pieces = [], streams.pieces

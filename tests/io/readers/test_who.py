@@ -165,6 +165,7 @@ def test_a_file_of_one_code_in_two_revisions_is_refused(read):
 
 
 @pytest.mark.real_data
+@pytest.mark.slow
 def test_real_countries_read_to_their_own_total_rows(tmp_path):
     table = pd.read_csv(
         fetch("who/morticd10_part6.zip"), dtype=dict.fromkeys(["SubDiv", "List", "Frmat"], str)

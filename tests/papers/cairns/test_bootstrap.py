@@ -33,6 +33,7 @@ def test_a_replicate_is_the_fit_to_its_own_deaths(truth, joint, fixed_steps, mon
 
 
 @pytest.mark.parametrize("method", ["poisson", "residual"])
+@pytest.mark.slow
 def test_the_spread_matches_repeated_sampling(truth, joint, method):
     rng, mean = np.random.default_rng(2), truth.rates * truth.data.exposures
     repeats = []

@@ -118,6 +118,7 @@ def test_the_memory_check_counts_causes_only_if_they_are_kept_apart(joint, monke
 
 @pytest.mark.filterwarnings("ignore::mortlib.EstimateWarning")
 @pytest.mark.parametrize("n", [0, 1])
+@pytest.mark.slow
 def test_a_weighted_fit_with_an_absent_cause_is_restored_whole(n, tmp_path):
     causes = ["lung cancer", "prostate cancer"]
     whole = ml.load("simulated-education-causes").select(years=(2000, 2009))

@@ -42,6 +42,7 @@ def test_an_observed_jump_off_keeps_a_last_year_that_the_curves_drop():
         fit_cohorts(ml.Mortality(deaths, data.exposures)).forecast(1, jump_off="observed")
 
 
+@pytest.mark.slow
 def test_forecasts_cover_a_planted_future():
     inside = []
     for seed in range(12):
@@ -67,6 +68,7 @@ def test_intervals_allow_for_the_period_effects_that_the_curves_absorbed():
 
 @pytest.mark.parametrize("cohort", [False, True])
 @pytest.mark.parametrize("shape", [None, "lee-carter"])
+@pytest.mark.slow
 def test_the_approximation_agrees_with_simulation(sexes, shape, cohort):
     fit, table = fit_cohorts(sexes, shape, ml.smoking(sample=True)), {"upper_age": 85}
     draws = ml.life_expectancy(fit.forecast(35, 2000, seed=1), 60, cohort=cohort, **table)
@@ -76,6 +78,7 @@ def test_the_approximation_agrees_with_simulation(sexes, shape, cohort):
 
 
 @pytest.mark.parametrize("name", ["cohort-cbd", "cohort-lee-carter"])
+@pytest.mark.slow
 def test_smoking_after_the_origin_changes_nothing_and_before_it_does(sexes, name):
     rows = ml.smoking(sample=True).prevalence.sel(age=[30]).to_dataframe().reset_index()
 

@@ -36,6 +36,7 @@ def test_anchored_life_expectancy_in_2080_is_believable(country):
     assert 20 < ml.life_expectancy(future, 65).sel(sex="male", year=2080).item() < 30
 
 
+@pytest.mark.slow
 def test_the_anchored_model_beats_lee_carter_in_backtests():
     everything, errors = adults(last=2019), []
     for origin in range(1979, 2010, 5):

@@ -77,6 +77,7 @@ def test_a_history_that_misses_the_cohorts_is_refused_or_announced():
         ml.wang_preston(planted(), by_school)
 
 
+@pytest.mark.slow
 def test_bootstrap_spread_matches_the_sampling_spread():
     fits = [ml.wang_preston(planted(noise=0.02, seed=s), planted_history()) for s in range(30)]
     spread = np.std([fit.smoking_effect for fit in fits], axis=0, ddof=1)
