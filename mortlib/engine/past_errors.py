@@ -30,7 +30,6 @@ SHARES = (0.4, 0.4, 0.2)
 AGE_RANGE = 12
 # The scale is itself estimated, so paths have Student's tails.
 FREEDOM = 12
-CELLS_AT_ONCE = 100_000
 
 
 def error_scale(outlook: Outlook) -> Array:
@@ -103,14 +102,8 @@ def draw_errors(
     loadings, start_error = scale[..., None] * patterns, _start_error(outlook, h)
 
     def errors(paths: np.ndarray) -> Array:
-        drawn = np.empty((len(paths), *loadings.shape[:-1], len(ahead)))
-        # A few paths at a time, or a large panel's would not stay in the processor's cache.
-        size = max(1, CELLS_AT_ONCE // drawn[0].size)
-        for first in range(0, len(paths), size):
-            some, part = paths[first : first + size], drawn[first : first + size]
-            np.matmul(loadings, walk[some // 2], out=part)
-            part += (patterns @ start[some // 2]) * start_error
-            part *= np.where(some % 2, -1.0, 1.0).reshape(-1, 1, 1, 1, 1)
+        drawn: Array = loadings @ walk[paths // 2] + (patterns @ start[paths // 2]) * start_error
+        drawn[paths % 2 == 1] *= -1
         return drawn
 
     return errors
