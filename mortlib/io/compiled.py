@@ -3,6 +3,7 @@
 import warnings
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -70,7 +71,7 @@ def single_age_causes(
     exports = {"all": all_causes, "alcohol": alcohol, "drugs": drugs, "suicide": suicide}
     wonder = {name: read_quietly(path)[0].select(ages=(0, 84)) for name, path in exports.items()}
     whole = wonder.pop("all")
-    table = _r_frame(cancers)
+    table = r_object(cancers).rename(columns=str)
     keys = [table["sex"].astype(str), table["age_years"].astype(int).rename("age")]
     counts = table.groupby([*keys, table["year"].astype(int)])[[*_CANCER_SITES, "n_cancer"]].sum()
 
@@ -86,7 +87,7 @@ def single_age_causes(
 
 def single_age_chapters(rates: Path, exposures: Path, deaths: Path) -> Mortality:
     """Rates by ICD-10 chapter, times HMD's exposures."""
-    table = _r_frame(rates)
+    table = r_object(rates).rename(columns=str)
     cause = table["cause_short"].astype(str).str.replace(r" \(.*", "", regex=True).str.lower()
     keys = [
         cause.str.replace("&", "and").rename("cause"),
@@ -101,17 +102,16 @@ def single_age_chapters(rates: Path, exposures: Path, deaths: Path) -> Mortality
     return Mortality(array * exposed, exposed, _noted(note))
 
 
-def _r_frame(path: Path) -> pd.DataFrame:
+def r_object(path: Path) -> Any:
+    """The one object in an R file."""
     import rdata
 
-    with warnings.catch_warnings():
-        # R's tibble classes are unknown to rdata, which then rightly reads a plain data frame.
-        warnings.simplefilter("ignore", UserWarning)
+    # R's tibble classes are unknown to rdata, which then rightly reads a plain data frame.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
         if path.suffix.lower() == ".rds":
-            frame = rdata.read_rds(path)
-        else:
-            (frame,) = rdata.read_rda(path).values()
-    return frame.rename(columns=str)
+            return rdata.read_rds(path)
+        (only,) = rdata.read_rda(path).values()
+    return only
 
 
 def _array(series: pd.Series) -> xr.DataArray:

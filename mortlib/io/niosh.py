@@ -5,7 +5,6 @@ The file has 119 causes by five-year age from 15, for white and non-white people
 model-labelled, from the two lists of ICD codes.
 """
 
-import warnings
 from functools import cache
 from pathlib import Path
 
@@ -16,6 +15,7 @@ import xarray as xr
 from mortlib.data.causes import _parse_numbers, hcd_causes
 from mortlib.data.source import Source
 from mortlib.io.catalogue import load
+from mortlib.io.compiled import r_object
 from mortlib.io.downloads import fetch
 from mortlib.io.kept import kept
 from mortlib.paths import table_path
@@ -75,14 +75,7 @@ def block_rates(rows: pd.DataFrame) -> xr.DataArray:
 
 @cache
 def _observed(path: Path) -> xr.DataArray:
-    def parse() -> xr.DataArray:
-        import rdata
-
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of R's tibbles
-            (contents,) = rdata.read_rda(path).values()
-        return block_rates(contents["rates"].rename(columns=str))
-
-    return kept("niosh", [FILE], parse)
+    return kept("niosh", [FILE], lambda: block_rates(r_object(path)["rates"].rename(columns=str)))
 
 
 @cache

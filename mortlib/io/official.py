@@ -15,6 +15,7 @@ import xarray as xr
 from mortlib.actuarial.scales import read_scale
 from mortlib.data.source import Source
 from mortlib.errors import DataUnavailableError, DataWarning
+from mortlib.io.compiled import r_object
 from mortlib.io.downloads import fetch, use_sample
 from mortlib.io.readers.rates import read_rates
 from mortlib.labels import listing
@@ -90,11 +91,7 @@ def _scale(women: Path, men: Path) -> xr.DataArray:
 
 def _cohort_tables(path: Path) -> xr.DataArray:
     """Tables for every tenth year of birth give each age a rate every ten years."""
-    import rdata
-
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        (table,) = rdata.read_rda(path).values()
-    table = table.astype({"x": int, "year": float, "qx": float, "sex": str})
+    table = r_object(path).astype({"x": int, "year": float, "qx": float, "sex": str})
     table = table[table["x"].isin(AGES)]
     return _by_year(
         table["sex"].map({"F": "female", "M": "male"}),
