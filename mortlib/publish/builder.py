@@ -12,12 +12,13 @@ import re
 import subprocess
 import sys
 import threading
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from io import StringIO
 from pathlib import Path
 from typing import Any
 
 from mortlib.publish.errors import BuildError, without_colours
+from mortlib.publish.folders import scratch_folder
 from mortlib.publish.startup import collect_seldom, skip_notebook_database, skip_slow_imports
 
 
@@ -27,18 +28,24 @@ class Builder:
     def __init__(self) -> None:
         self._process: subprocess.Popen[str] | None = None
         self._unanswered = 0
+        self._scratch = ExitStack()
 
-    def begin(self, stage: Path, strict: bool = False) -> None:
-        """Ask for a build, and do not wait. Any warning fails a ``strict`` one."""
-        self._process = self._process or subprocess.Popen(
+    def _start(self) -> subprocess.Popen[str]:
+        # Sphinx's extensions make temporary folders, and remove them only if a build ends.
+        scratch = self._scratch.enter_context(scratch_folder())
+        return subprocess.Popen(
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env={**os.environ, "PYTHONUTF8": "1"},
+            env={**os.environ, "PYTHONUTF8": "1", "TMPDIR": str(scratch)},
             encoding="utf-8",
             errors="replace",
         )
+
+    def begin(self, stage: Path, strict: bool = False) -> None:
+        """Ask for a build, and do not wait. Any warning fails a ``strict`` one."""
+        self._process = self._process or self._start()
         print(json.dumps([str(stage), strict]), file=self._process.stdin, flush=True)
         self._unanswered += 1
 
@@ -70,6 +77,7 @@ class Builder:
             self._process, self._unanswered = None, 0
             process.kill()
             process.communicate()
+        self._scratch.close()
 
 
 _ANSWER = "mortlib answers "

@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _SCRATCH = "mortlib-scratch-"
@@ -43,19 +43,26 @@ def locked(folder: Path, nested: bool = False) -> Iterator[None]:
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """A temporary folder, which the next command removes if this one is killed."""
-    temporary = tempfile.TemporaryDirectory(prefix=_SCRATCH, ignore_cleanup_errors=True)
-    with temporary as name, _handle(Path(name)) as handle:
-        _try_lock(handle)
-        Path(name, "in-use").touch()
-        yield Path(name)
+    while True:
+        with ExitStack() as stack:
+            folder = Path(tempfile.mkdtemp(prefix=_SCRATCH))
+            try:
+                handle = stack.enter_context(_handle(folder))
+            except FileNotFoundError:
+                continue
+            # Until it is locked, another command may take it for litter.
+            if _try_lock(handle) and folder.is_dir():
+                stack.callback(shutil.rmtree, folder, ignore_errors=True)
+                yield folder
+                return
 
 
 def _clear_scratch() -> None:
-    for mark in Path(tempfile.gettempdir()).glob(f"{_SCRATCH}*/in-use"):
+    for folder in Path(tempfile.gettempdir()).glob(_SCRATCH + "[a-z0-9_]" * 8 + "/"):
         # It may be another user's, or have gone since.
-        with suppress(OSError), _handle(mark.parent) as handle:
+        with suppress(OSError), _handle(folder) as handle:
             if _try_lock(handle, unsupported=False):
-                shutil.rmtree(mark.parent, ignore_errors=True)
+                shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

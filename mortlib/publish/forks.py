@@ -12,6 +12,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 import traceback
@@ -148,6 +149,7 @@ def _become_kernel(request: Mapping[str, Any], lifeline: int) -> NoReturn:
         os.chdir(request["cwd"])
         os.environ.clear()
         os.environ.update(request["env"])
+        tempfile.tempdir = None  # so that it is looked up again
         threading.Thread(target=end_with_the_server, daemon=True).start()
         from ipykernel.kernelapp import IPKernelApp
 

@@ -39,6 +39,7 @@ class Kernel:
                 **os.environ,
                 **forks.ONE_THREAD,
                 "IPYTHONDIR": str(scratch),
+                "TMPDIR": str(scratch),  # a kernel is killed, so it never clears up
                 **environment,
             }
             variables.pop("MPLBACKEND", None)

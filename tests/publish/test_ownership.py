@@ -1,6 +1,7 @@
 """No command loses a file of the user's, and commands can share a folder."""
 
 import csv
+import glob
 import io
 import os
 import shutil
@@ -8,6 +9,7 @@ import subprocess
 import sys
 import tarfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -107,6 +109,29 @@ def test_a_scratch_folder_in_use_is_left_alone(tmp_path):
     assert not scratch.exists()
 
 
+def test_a_scratch_folder_that_was_never_locked_is_cleared(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    (tmp_path / "mortlib-scratch-a1b2c3d4").mkdir()
+    (tmp_path / "mortlib-scratch-notes").mkdir()
+    with locked(tmp_path):
+        assert os.listdir(tmp_path) == ["mortlib-scratch-notes"]
+
+
+def test_scratch_folders_outlast_commands_that_clear_at_the_same_time(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+
+    def command(name):
+        for _ in range(200):
+            with locked(tmp_path / name), scratch_folder() as scratch:
+                (scratch / "file").write_text(name)
+                time.sleep(0)
+                assert (scratch / "file").read_text() == name
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(command, "abcd"))
+    assert sorted(os.listdir(tmp_path)) == list("abcd")
+
+
 @pytest.mark.slow
 def test_two_commands_at_once_leave_both_chapters_whole(book, start):
     runs = [
@@ -127,13 +152,22 @@ def test_two_commands_at_once_leave_both_chapters_whole(book, start):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("moment", ["temporary/*/run", "out/.building-*/source/_toc.yml"])
-def test_a_killed_run_leaves_no_litter_after_the_next(book, start, monkeypatch, moment):
+@pytest.mark.parametrize(
+    "moment",
+    [
+        "temporary/**/chapter-*",
+        "temporary/**/katex_autorenderer.js",  # in a folder that an extension of Sphinx makes
+        "out/.building-*/source/_toc.yml",
+    ],
+)
+def test_a_killed_run_leaves_no_litter_after_the_next(book, start, edit, monkeypatch, moment):
+    untidy = "import tempfile; tempfile.mkdtemp(prefix='chapter-'); time.sleep(pause)"
+    edit(book / "notebooks/part/square.ipynb", "time.sleep(pause)", untidy)
     (book / "temporary").mkdir()
     monkeypatch.setenv("TMPDIR", str(book / "temporary"))
     command = ["mortlib", "run", "square", "-p", "pause", "0.5", "--out", "out"]
     process = start(*command)
-    while not any(book.glob(moment)):
+    while not glob.glob(moment, recursive=True):
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.02)
     process.kill()
