@@ -21,6 +21,9 @@ from mortlib.engine.priors import TimeSeriesPrior
 BLOCK = 8
 # The corner of a bordered matrix, large enough to keep it positive definite.
 CORNER = 1e300
+# The search for the smoothness's mode. A longer step would leave the quadratic's reach.
+MAX_STEPS, LONGEST_STEP, LEAST_GAIN, NUDGE = 50, 2.0, 0.05, 0.05
+SHARES_OF_STEP = np.array([0, 1, 1 / 2, 1 / 4, 1 / 16, 1 / 64])[:, None]
 
 
 class Conditional(NamedTuple):
@@ -122,31 +125,37 @@ class Approximation:
 def approximate(
     likelihood: CollapsedLikelihood, prior: TimeSeriesPrior
 ) -> tuple[Approximation, Array, Array]:
-    """Centre an approximation on the posterior; also give the smoothness's mode and covariance."""
-    from scipy.optimize import minimize
+    """Centre an approximation on the posterior; also give the smoothness's mode and covariance.
 
+    Newton's steps damp rounding errors, so a seed gives the same draws on any processor. A
+    quasi-Newton search can magnify them until every draw differs.
+    """
     mode = prior.start()
     approximation = Approximation(likelihood, prior, np.zeros((1, prior.size))).recentred(mode)
-    nudges = np.eye(len(mode))
-    step = 1e-3
-
-    def cost(point: Array) -> tuple[float, Array]:
-        heights = approximation.log_marginal(np.vstack([point, point + step * nudges]))
-        heights = np.maximum(heights, -1e100)
-        return -heights[0], (heights[0] - heights[1:]) / step
-
-    for _ in range(10):
-        # Bounds keep each search where the current quadratic can be trusted.
-        bounds = np.column_stack([mode - 2, mode + 2])
-        options = {"gtol": 0.2, "maxfun": 20}
-        found = minimize(cost, mode, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-        moved, mode = np.abs(found - mode).max(), found
+    for _ in range(MAX_STEPS):
+        slope, covariance = _slope_and_covariance(approximation, mode)
+        step = covariance @ slope
+        tries = mode + SHARES_OF_STEP * step / max(1, np.abs(step).max() / LONGEST_STEP)
+        heights = approximation.log_marginal(tries)
+        mode = prior.order_roots(tries[heights.argmax()])
         approximation = approximation.recentred(mode)
-        if moved < 0.3:
+        if not heights.max() > heights[0] + LEAST_GAIN:
             break
+    return approximation, mode, _slope_and_covariance(approximation, mode)[1]
 
-    mode, step = prior.order_roots(mode), 0.05
-    slopes = np.array([cost(mode + step * nudge)[1] for nudge in nudges]) - cost(mode)[1]
-    curvatures, axes = np.linalg.eigh((slopes + slopes.T) / (2 * step))
+
+def _slope_and_covariance(approximation: Approximation, point: Array) -> tuple[Array, Array]:
+    """The smoothness's log density near `point`, as a Gaussian, by central differences."""
+    nudges = NUDGE * np.eye(len(point))
+    rows, columns = np.triu_indices(len(point), 1)
+    moves = np.vstack([nudges, nudges[rows] + nudges[columns]])
+    heights = approximation.log_marginal(np.vstack([point, point + moves, point - moves]))
+    heights = np.maximum(heights, -1e100)
+    up, down = (heights[1:] - heights[0]).reshape(2, -1)
+    single, paired = np.split(-(up + down) / NUDGE**2, [len(point)])
+    curvature = np.diag(single)
+    curvature[rows, columns] = (paired - single[rows] - single[columns]) / 2
+    curvatures, axes = np.linalg.eigh(curvature, "U")
     # The density is flat along ρ - τ where the roots meet.
-    return approximation, mode, axes / np.maximum(curvatures, 0.25) @ axes.T
+    covariance = axes / np.maximum(curvatures, 0.25) @ axes.T
+    return (up - down)[: len(point)] / (2 * NUDGE), covariance

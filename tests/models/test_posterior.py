@@ -75,6 +75,20 @@ def test_intervals_cover_planted_effects_nine_times_in_ten():
         assert 0.85 < np.array(covered)[:, part].mean() < 0.95
 
 
+@pytest.mark.filterwarnings("ignore::mortlib.errors.ConvergenceWarning")
+@pytest.mark.parametrize("sigma", [0.001, 0.3])
+@pytest.mark.parametrize("seed", range(6))
+def test_another_processors_rounding_leaves_the_draws_alone(sigma, seed):
+    priors = {"cohort_scale": sigma, "cohort_shape": 1000}  # a narrow ridge is the hardest search
+    data = small(share=0.02, seed=seed)
+    rounded = ml.Mortality(data.deaths, data.exposures * (1 + 1e-14))
+    ours, theirs = (
+        ml.fit(each, "plat").posterior(draws=50, chains=2, seed=1, priors=priors).theta
+        for each in (data, rounded)
+    )
+    assert np.abs(ours - theirs).max() < 1e-6
+
+
 def test_seed_decides_the_draws_and_short_chains_warn():
     fit = ml.fit(small(), "plat")
     with pytest.warns(ml.ConvergenceWarning, match="Ask for more draws"):
