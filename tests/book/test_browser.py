@@ -68,13 +68,18 @@ def context(browser, site):
         server.shutdown()
 
 
+def is_cancelled(request):
+    """The icon loads after the page, so the browser drops it if the test moves on first."""
+    return request.url.endswith("/icon.svg") and request.failure == "net::ERR_ABORTED"
+
+
 @pytest.fixture
 def page(context):
     """A tab that fails its test on any console error or failed request."""
     tab, faults = context.new_page(), []
     tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
     tab.on("pageerror", lambda error: faults.append(str(error)))
-    tab.on("requestfailed", lambda request: faults.append(request.url))
+    tab.on("requestfailed", lambda request: is_cancelled(request) or faults.append(request.url))
     tab.on("response", lambda response: response.status >= 400 and faults.append(response.url))
     yield tab
     found = list(faults)
