@@ -8,20 +8,21 @@ may start later or end sooner than the others.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtri
 
 from mortlib.arrays import Array, Mask
+from mortlib.engine.descent import descend
 from mortlib.errors import DataError
 
 # Roots are held inside the unit circle, so that no path explodes.
 LARGEST_ROOT = 0.99
 # A Student t distribution has a variance from three degrees of freedom on.
 FEWEST_DEGREES_OF_FREEDOM = 3
-MOST_ITERATIONS = 100
 
 
 @dataclass(frozen=True)
@@ -68,27 +69,53 @@ class Arima:
         changes, inside = np.diff(series, self.d), _runs_of(_spanned(known), self.d + 1)
         centre = changes.mean(-1, keepdims=True, where=inside) * self.constant
         changes = changes - centre
-        coefficients = np.zeros((*series.shape[:-1], size))
+        estimate = self._search if self.q else self._regress
+        coefficients = estimate(changes, used)
         residuals, slopes = self._residuals(changes, coefficients, used)
-        # Gauss-Newton. The first step fits the autoregression alone, for which it is exact;
-        # at zero the moving-average terms could not be told from it.
-        slopes[..., self.constant + self.p :, :] = 0
-        step_length = np.ones((*series.shape[:-1], 1))
-        for iteration in range(MOST_ITERATIONS if self.q else 1):
-            step = step_length * _times(_inverse_gram(slopes), _times(slopes, residuals))
-            trial = self._stabilise(coefficients + step)
-            errors = self._residuals(changes, trial, used)[0]
-            better = (errors**2).sum(-1, keepdims=True) <= (residuals**2).sum(-1, keepdims=True)
-            moved = np.abs(trial - coefficients).max(initial=0)
-            coefficients = np.where(better, trial, coefficients)
-            step_length = np.where(better, np.minimum(2 * step_length, 1), step_length / 4)
-            residuals, slopes = self._residuals(changes, coefficients, used)
-            if iteration and moved < 1e-7:
-                break
         inverse_gram, late = _inverse_gram(slopes), known[:, ::-1].argmax(-1)
         return ArimaFit(
             self, series, centre, coefficients, residuals, inverse_gram, counts - size, late
         )
+
+    def _regress(self, changes: Array, used: Mask) -> Array:
+        """Without moving-average terms, least squares takes one step."""
+        zero = np.zeros((*changes.shape[:-1], self.constant + self.p))
+        target, slopes = self._residuals(changes, zero, used)
+        found = self._stabilise(_times(_inverse_gram(slopes), _times(slopes, target)))
+        errors = self._residuals(changes, found, used)[0]
+        return np.where(((errors**2).sum(-1) <= (target**2).sum(-1))[..., None], found, zero)
+
+    def _search(self, changes: Array, used: Mask) -> Array:
+        """Least squares among the stable models, on whose edge a short series' best often lies.
+
+        In the angles of `_from_angles` that edge is a minimum like any other. Of several
+        minima, this finds the one downhill from the autoregression alone.
+        """
+        shape, first = changes.shape[:-1], int(self.constant)
+        used = np.tile(used, (len(changes), 1))
+        changes = changes.reshape(len(used), -1)
+        scale = np.sqrt((changes[:, self.p :] ** 2 * used).mean(-1, keepdims=True))
+        changes = changes / np.where(scale > 0, scale, 1)
+
+        def misfit(model: Arima, angles: Array, rows: np.ndarray) -> tuple[Array, Array]:
+            errors, slopes = model._residuals(changes[rows], model._from_angles(angles), used[rows])
+            # A step along the imaginary axis gives derivatives without rounding error.
+            turned = model._from_angles(angles[:, None] + 1e-20j * np.eye(angles.shape[-1]))
+            gradient = _times(1e20 * turned.imag, _times(slopes, errors))
+            return (errors**2).mean(-1), -2 * gradient / errors.shape[-1]
+
+        angles, lags = np.zeros((len(used), first + self.p + self.q)), first + self.p
+        if self.p:
+            # At zero the moving-average terms could not be told from the autoregression.
+            angles[:, :lags] = descend(partial(misfit, replace(self, q=0)), angles[:, :lags])
+            angles[:, first:] = np.arcsin(np.sin(angles[:, first:]).clip(-0.9, 0.9))
+        coefficients = self._from_angles(descend(partial(misfit, self), angles))
+        coefficients[:, :first] *= scale
+        return coefficients.reshape(*shape, -1)
+
+    def _from_angles(self, angles: Array) -> Array:
+        constant, ar, ma = self._split(angles)
+        return np.concatenate([constant, _stable_lags(ar), -_stable_lags(ma)], axis=-1)
 
     def _usable_steps(self, known: Mask) -> tuple[Mask, Array]:
         """Mark the one-step errors that inform the fit, and count the independent ones."""
@@ -265,6 +292,18 @@ def _last(values: Array, count: int) -> Array:
 def _inverse_gram(slopes: Array) -> Array:
     # A series without noise has collinear lags, hence the pseudo-inverse.
     return np.asarray(np.linalg.pinv(slopes @ slopes.swapaxes(-1, -2), hermitian=True))
+
+
+def _stable_lags(angles: Array) -> Array:
+    """The autoregression whose partial autocorrelations are the angles' sines.
+
+    The Durbin-Levinson recursion reaches every stable one (Monahan, 1984, Biometrika 71).
+    Its roots are then scaled to lie within ``LARGEST_ROOT``.
+    """
+    ar = np.sin(angles)
+    for lag in range(1, ar.shape[-1]):
+        ar[..., :lag] -= ar[..., lag, None] * ar[..., lag - 1 :: -1]
+    return np.asarray(ar * LARGEST_ROOT ** np.arange(1, ar.shape[-1] + 1))
 
 
 def _shrink_roots(ar: Array) -> Array:

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from scipy import signal, stats
 
-from mortlib.engine.time_series import RANDOM_WALK, Arima
+from mortlib.engine.time_series import LARGEST_ROOT, RANDOM_WALK, Arima
 from mortlib.errors import DataError
 from mortlib.forecast.future import project
 
@@ -66,6 +66,48 @@ def test_arima_agrees_with_statsmodels(ar, d, ma):
     assert np.abs(error / expected.se_mean).max() < 0.03
     paths = project(yearly(values), 8, 20_000, np.random.default_rng(2), model, parameters=False)
     np.testing.assert_allclose(paths.std("draw"), expected.se_mean, rtol=0.04)
+
+
+def short_noisy_walks():
+    """Many of these are best fitted on the edge of the invertible models."""
+    shocks, noise = np.random.default_rng(8).normal(size=(2, 1, 150, 20))
+    return (0.3 * shocks - 0.1).cumsum(-1) + noise * np.linspace(0, 1, 150)[:, None]
+
+
+def test_a_moving_average_is_a_least_squares_fit_even_on_the_edge():
+    def best_drift(changes, theta):
+        errors, level = signal.lfilter([1], [1, theta], [changes, np.ones_like(changes)])
+        drift = errors @ level / (level @ level)
+        return drift, ((errors - drift * level) ** 2).sum()
+
+    walks = short_noisy_walks()
+    fitted = Arima(0, 1, 1).fit(walks)
+    thetas = fitted.coefficients[0, :, 1]
+    assert 20 < np.isclose(abs(thetas), LARGEST_ROOT).sum() < 130
+    for changes, theta, ours in zip(np.diff(walks[0]), thetas, fitted.drift[0], strict=True):
+        drift, least = best_drift(changes, theta)
+        assert ours == pytest.approx(drift, abs=1e-8)
+        for near in np.clip([theta - 1e-4, theta + 1e-4], -LARGEST_ROOT, LARGEST_ROOT):
+            assert best_drift(changes, near)[1] >= least * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("order", [(0, 1, 1), (1, 1, 1), (0, 1, 2), (2, 1, 2)])
+def test_rounding_units_and_other_series_leave_an_estimate_alone(order):
+    walks, model = short_noisy_walks(), Arima(*order)
+    fitted = model.fit(walks)
+    rounded = walks * (1 + 1e-12 * np.random.default_rng(9).normal(size=walks.shape))
+    again = model.fit(1000 * rounded[:, ::2])
+    np.testing.assert_allclose(again.drift / 1000, fitted.drift[:, ::2], atol=1e-7)
+    lags = fitted.coefficients[..., 1:]
+    np.testing.assert_allclose(again.coefficients[..., 1:], lags[:, ::2], atol=1e-7)
+    for ar, ma in (np.split(each, [model.p]) for each in lags[0]):
+        assert abs(np.r_[np.roots([1, *-ar]), np.roots([1, *ma])]).max() < LARGEST_ROOT + 1e-6
+
+
+@pytest.mark.parametrize("slope", [0.0, 1.0, -0.1])
+def test_a_moving_average_continues_a_straight_line(slope):
+    ahead = central(yearly(slope * np.arange(12)), 3, Arima(1, 1, 1))
+    np.testing.assert_allclose(ahead, slope * np.arange(12, 15), atol=1e-12)
 
 
 def test_twice_integrated_series_continues_its_last_slope():
