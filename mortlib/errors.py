@@ -1,5 +1,12 @@
 """The library's errors and warnings."""
 
+import warnings
+from inspect import currentframe
+from itertools import takewhile
+from traceback import walk_stack
+
+_PASSED_THROUGH = {"mortlib", "functools", "contextlib", "joblib", "xarray"}
+
 
 class DataError(ValueError):
     """A fault in the input. The message names the place and the remedy."""
@@ -23,3 +30,10 @@ class ForecastWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """A fit did not converge, or a sampler's diagnostics fall short."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn at the user's own line, however deep in the library the cause was found."""
+    frames = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(currentframe()))
+    inside = takewhile(lambda module: module.partition(".")[0] in _PASSED_THROUGH, frames)
+    warnings.warn(message, category, stacklevel=len(list(inside)) + 1)

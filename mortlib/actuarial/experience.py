@@ -22,7 +22,7 @@ from mortlib.demography.life_table import closed_rates
 from mortlib.demography.old_ages import CLOSES_ITSELF_AT
 from mortlib.demography.published import CERTAIN_DEATH, RateTable
 from mortlib.demography.schedule import Rates, all_causes, rates_of
-from mortlib.errors import DataError, DataWarning
+from mortlib.errors import DataError, DataWarning, warn
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import widths
 from mortlib.storable import storable
@@ -290,5 +290,5 @@ def _cells_of(scheme: Mortality, rates: xr.DataArray) -> pd.DataFrame:
     missing = cells[["deaths", "exposures"]].isna()
     if partly := int((missing["deaths"] != missing["exposures"]).sum()):
         message = f"{partly:,} cells of {scheme.source.name} lack a count, and were left out."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message, DataWarning)
     return cells[~missing.any(axis=1)]

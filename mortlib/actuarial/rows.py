@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from difflib import get_close_matches
@@ -16,7 +15,7 @@ import xarray as xr
 from mortlib.actuarial.people import People, heading, open_people
 from mortlib.arrays import Array, Mask
 from mortlib.data import figures
-from mortlib.errors import DataError, DataWarning
+from mortlib.errors import DataError, DataWarning, warn
 from mortlib.labels import listing
 
 # What may stand beside a number. The last is what a pound sign of Windows becomes.
@@ -42,7 +41,7 @@ class Rows:
             if word not in meaning:
                 if near := get_close_matches(word, meaning, 1, 0.8):
                     message = f"{self.name}: '{column}' is not used. Is it '{meaning[near[0]]}'?"
-                    warnings.warn(message, DataWarning, stacklevel=3)
+                    warn(message, DataWarning)
             elif meaning[word] in self._columns:
                 raise DataError(f"{self.name} has two columns for {meaning[word]}. Keep one.")
             else:

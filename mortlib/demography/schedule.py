@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -20,7 +19,7 @@ from mortlib.demography.old_ages import (
 )
 from mortlib.demography.published import RateTable, run_out
 from mortlib.demography.survival import Method, require_method
-from mortlib.errors import DataError, DataWarning
+from mortlib.errors import DataError, DataWarning, warn
 from mortlib.labels import listing, name_cell
 
 # Draws go through in blocks of about this many cells, so that memory does not grow with them.
@@ -268,10 +267,9 @@ class _Missing:
         remedy = "Select other ages or years, group the oldest ages, or give upper_age."
         if self.spoiled == self.tables:
             raise DataError(f"{cause} No life table is complete. {remedy}")
-        warnings.warn(
+        warn(
             f"{cause} So {self.spoiled:,} of {self.tables:,} life tables hold NaN. {remedy}",
             DataWarning,
-            stacklevel=4,
         )
 
 

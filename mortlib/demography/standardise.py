@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
 from mortlib.data.mortality import Mortality
 from mortlib.demography.schedule import Rates, rates_of
-from mortlib.errors import DataError, DataWarning
+from mortlib.errors import DataError, DataWarning, warn
 from mortlib.labels import name_cell
 
 
@@ -38,7 +36,7 @@ def standardise(mortality: Rates, standard: xr.DataArray, per: float) -> xr.Data
         message = f"Rates are missing, first at {place}. Select other ages or years"
         if gaps == result.size:
             raise DataError(f"{message}.")
-        warnings.warn(f"{message}: {gaps:,} results are NaN.", DataWarning, stacklevel=3)
+        warn(f"{message}: {gaps:,} results are NaN.", DataWarning)
     result.attrs = {"long_name": "age-standardised death rate", "units": f"per {per:,.0f}"}
     return result.rename("standardised_rate")
 

@@ -6,14 +6,13 @@ more than the sampling does, so here all are taken together.
 
 from __future__ import annotations
 
-import warnings
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
 
 from mortlib.arrays import Array
-from mortlib.errors import ConvergenceWarning
+from mortlib.errors import ConvergenceWarning, warn
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
@@ -59,12 +58,11 @@ def converged(rhat: Array, ess: Array) -> bool:
 def warn_if_short(rhat: Array, ess: Array, what: str) -> None:
     """Give a `ConvergenceWarning` about the chains for `what`, unless they have converged."""
     if not converged(rhat, ess):
-        warnings.warn(
+        warn(
             f"The chains for {what} have not converged: the largest R-hat is "
             f"{np.nanmax(rhat):.3f} (wanted below {MAX_RHAT}) and the smallest effective sample "
             f"size is {np.nanmin(ess):.0f} (wanted at least {MIN_ESS}). Ask for more draws.",
             ConvergenceWarning,
-            stacklevel=3,
         )
 
 

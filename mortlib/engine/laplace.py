@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -11,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from mortlib.arrays import Array
-from mortlib.errors import ConvergenceWarning, DataError
+from mortlib.errors import ConvergenceWarning, DataError, warn
 
 MAX_STEPS = 200
 # Newton stops when it expects to raise the log density by less than this.
@@ -84,7 +83,7 @@ def approximate(density: Density, start: Array) -> Laplace:
         damping = damping / 100 if damping > 1e-6 else 0.0
     unsettled = laplace_at(density, point, converged=False)
     message = f"The search for the posterior mode had not settled after {MAX_STEPS} steps."
-    warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    warn(message, ConvergenceWarning)
     return unsettled
 
 

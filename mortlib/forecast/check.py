@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,7 +15,7 @@ from mortlib.data.shocks import outlying_years
 from mortlib.demography.life_table import life_expectancy
 from mortlib.demography.old_ages import CLOSES_ITSELF_AT
 from mortlib.demography.schedule import all_causes
-from mortlib.errors import DataError, ForecastWarning
+from mortlib.errors import DataError, ForecastWarning, warn
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import interval_label, listing, name_cell, widths
 
@@ -52,18 +51,17 @@ def check(forecast: Forecast, data: Mortality, deaths: xr.DataArray, window: int
     if faults := [*review.jumps(), *review.runaways(), *review.lives()]:
         found, remedies = zip(*faults, strict=True)
         message = f"The {forecast.model} forecast is implausible. {' '.join(found)} "
-        warnings.warn(message + " ".join(dict.fromkeys(remedies)), ForecastWarning, stacklevel=5)
+        warn(message + " ".join(dict.fromkeys(remedies)), ForecastWarning)
     recent = deaths.where(deaths["year"] > forecast.origin - (window or np.inf))
     if outliers := outlying_years(recent, data.exposures):
         years = sorted({*np.concatenate(list(outliers.values())).tolist()})
         shocks = sorted([*years, *(data.set_aside.years if data.set_aside else ())])
-        warnings.warn(
+        warn(
             f"Mortality{review.name(min(outliers), len(outliers))} stood far above its course in "
             f"{listing(years)}. The {forecast.model} forecast takes that for ordinary change, "
             "which bends its trend and widens its fan. Set such years aside with ml.fit(..., "
             f"shocks={shocks}), or after a lasting break, select the years that follow it.",
             ForecastWarning,
-            stacklevel=5,
         )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,7 @@ import xarray as xr
 
 from mortlib.actuarial.scales import read_scale
 from mortlib.data.source import Source
-from mortlib.errors import DataUnavailableError, DataWarning
+from mortlib.errors import DataUnavailableError, DataWarning, warn
 from mortlib.io.compiled import r_object
 from mortlib.io.downloads import fetch, use_sample
 from mortlib.io.readers.rates import read_rates
@@ -74,7 +73,7 @@ def official_forecasts() -> dict[str, OfficialForecast]:
         found[name] = OfficialForecast(source, entry.origin, change)
     if missing:
         message = f"Not at hand, and left out: {listing(missing, 12)}. Run `mortlib data fetch`."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     return found
 
 

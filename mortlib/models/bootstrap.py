@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,7 +13,7 @@ from mortlib.data.resplit import Resplitter
 from mortlib.engine import newton
 from mortlib.engine.estimate import Patches, estimate
 from mortlib.engine.poisson import draw_poisson
-from mortlib.errors import ConvergenceWarning, DataError, EstimateWarning
+from mortlib.errors import ConvergenceWarning, DataError, EstimateWarning, warn
 from mortlib.models.draws import Draws
 from mortlib.models.estimated import Estimated
 from mortlib.models.reports import name_effects
@@ -186,17 +185,15 @@ def _warn(fit: Estimated, theta: Array, converged: Mask) -> None:
     lost = np.isnan(theta) & ~np.isnan(fit.estimate.theta)
     if lost.any():
         named = name_effects(fit.data, fit.layout, np.asarray(lost.any(0)))
-        warnings.warn(
+        warn(
             f"{lost.any((1, 2)).sum():,} of {len(theta):,} replicates drew too few deaths for a "
             f"finite estimate: {named}. These effects are NaN in those "
             "draws. To avoid it, leave out the ages or cohorts with the fewest deaths.",
             EstimateWarning,
-            stacklevel=4,
         )
     if not converged.all():
-        warnings.warn(
+        warn(
             f"{(~converged).any(1).sum():,} of {len(theta):,} replicates did not converge, so "
             "the intervals are unreliable. Fit a model with fixed loadings, such as 'plat'.",
             ConvergenceWarning,
-            stacklevel=4,
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from mortlib.arrays import Array, Mask
 from mortlib.data.mortality import Mortality
 from mortlib.engine.declaration import Model
 from mortlib.engine.layout import Labels, Layout
-from mortlib.errors import DataError, DataWarning
+from mortlib.errors import DataError, DataWarning, warn
 from mortlib.models.reports import runs
 from mortlib.storable import storable
 
@@ -104,9 +103,8 @@ def _weights(data: Mortality, weights: ArrayLike) -> Array:
 
 def _warn_of_unexposed(unexposed: Mask, ages: Labels, years: Labels) -> None:
     if unexposed.any():
-        warnings.warn(
+        warn(
             f"{unexposed.sum():,} cells have deaths but no exposure, and were left out: ages "
             f"{runs(ages[unexposed.any((0, 2))])}; years {runs(years[unexposed.any((0, 1))])}.",
             DataWarning,
-            stacklevel=4,
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, get_args
 
@@ -13,7 +12,7 @@ from mortlib.arrays import Array, Mask
 from mortlib.checks import require_choice
 from mortlib.engine.constraints import FEWEST_CELLS, Constraints, constrain, reliable_cohorts
 from mortlib.engine.time_series import Arima, as_arima
-from mortlib.errors import DataError, EstimateWarning
+from mortlib.errors import DataError, EstimateWarning, warn
 from mortlib.forecast.future import Continuation, Future
 from mortlib.labels import name_cell
 from mortlib.models.estimated import Estimated
@@ -121,7 +120,7 @@ def _usable(fit: Estimated, theta: Array, known: Mask, n: int) -> Array:
         cause = f"{(~complete).sum()} of {len(theta)} draws have an effect with no estimate"
         if not complete.any():
             raise DataError(f"{cause}. Select ages with more deaths, or use uncertainty='trend'.")
-        warnings.warn(f"{cause}; the forecast leaves them out.", EstimateWarning, stacklevel=8)
+        warn(f"{cause}; the forecast leaves them out.", EstimateWarning)
     kept = np.flatnonzero(complete)
     return theta[kept[np.linspace(0, len(kept) - 1, min(n, len(kept))).round().astype(int)]]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +16,7 @@ from mortlib.engine import newton
 from mortlib.engine.estimate import Estimate, has_any
 from mortlib.engine.layout import Layout
 from mortlib.engine.time_series import bridge
-from mortlib.errors import ConvergenceWarning, EstimateWarning
+from mortlib.errors import ConvergenceWarning, EstimateWarning, warn
 from mortlib.labels import listing
 from mortlib.models.cells import Cells
 from mortlib.models.excess import Baseline
@@ -202,19 +201,17 @@ class Estimated(Parameters):
         unknown = np.isnan(self.estimate.theta)
         if self._patches and (unknown := unknown & ~self._left_empty).any():
             named = name_effects(self.data, self.layout, unknown)
-            warnings.warn(
+            warn(
                 f"No data, or too few deaths, for a finite {self.model.name} estimate: "
                 f"{named}. These effects are NaN (see .unestimated); "
                 "the rest were fitted.",
                 EstimateWarning,
-                stacklevel=4,
             )
         if not self.estimate.converged.all():
             failed = dict.fromkeys(np.flatnonzero(~self.estimate.converged).tolist(), "")
-            warnings.warn(
+            warn(
                 f"The {self.model.name} fit did not converge in {newton.MAX_STEPS} steps for "
                 f"{name_series(self.data, failed)}. Its effects are unreliable: leave out ages or "
                 "cohorts with few deaths, or fit a model with fixed loadings, such as 'plat'.",
                 ConvergenceWarning,
-                stacklevel=4,
             )

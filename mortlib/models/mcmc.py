@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import fields
 from functools import cached_property
@@ -19,7 +18,7 @@ from mortlib.engine.estimate import Patches
 from mortlib.engine.layout import Effects
 from mortlib.engine.priors import Priors, time_series_names
 from mortlib.engine.sampler import Sampler
-from mortlib.errors import DataError, EstimateWarning
+from mortlib.errors import DataError, EstimateWarning, warn
 from mortlib.models.draws import Draws
 from mortlib.models.estimated import Estimated
 from mortlib.models.parameters import Parameters
@@ -49,11 +48,10 @@ def posterior(
     )
 
     if (unknown := np.isnan([run.theta[0, 0] for run in runs])).any():
-        warnings.warn(
+        warn(
             f"No deaths from which to draw: {name_effects(fit.data, fit.layout, unknown)}. "
             "These effects are NaN; the rest were sampled.",
             EstimateWarning,
-            stacklevel=3,
         )
     rhat, ess = np.array([run.rhat for run in runs]), np.array([run.ess for run in runs])
     short = {row: "" for row, run in enumerate(runs) if not run.converged}

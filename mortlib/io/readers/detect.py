@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from mortlib.data.mortality import Mortality
-from mortlib.errors import DataError, DataWarning
+from mortlib.errors import DataError, DataWarning, warn
 from mortlib.io.readers import bulk, cells, chapters, delimited, files, hcd, hmd, nchs, who, wonder
 from mortlib.io.readers.cells import Table
 from mortlib.io.readers.columns import NotUnderstood, Plan, plan
@@ -88,7 +87,7 @@ def read(
         separate=separate,
     )
     for message in messages:
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     return data
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
@@ -18,7 +17,7 @@ from mortlib.checks import require_choice
 from mortlib.data.source import Source
 from mortlib.demography.published import RateTable, rates_from
 from mortlib.demography.survival import OWN_YEARS
-from mortlib.errors import DataError, DataWarning
+from mortlib.errors import DataError, DataWarning, warn
 from mortlib.io.readers.files import sheets
 from mortlib.io.readers.rate_grids import cells_of
 from mortlib.labels import listing, name_cell
@@ -116,7 +115,7 @@ def _sheets(path: Path, sheet: str | None, measure: str | None) -> tuple[xr.Data
     if gaps := int(rates.isnull().sum()) * (not cells["cohort"].any()):
         place = name_cell(rates, np.argwhere(rates.isnull().values)[0])
         notes.append(f"{path.name}: {gaps:,} rates are missing, the first at {place}.")
-        warnings.warn(notes[-1], DataWarning, stacklevel=3)
+        warn(notes[-1], DataWarning)
     simulated = any("simulated" in each.cells[:10] for each in found)
     return rates, Source(path.name, "its publisher", simulated=simulated, notes=tuple(notes))
 

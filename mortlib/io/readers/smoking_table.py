@@ -1,13 +1,12 @@
 """A user's table of smoking by sex, age and year of birth, checked row by row."""
 
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from mortlib.errors import DataError, DataWarning
+from mortlib.errors import DataError, DataWarning, warn
 from mortlib.io.readers import names
 from mortlib.io.readers.cells import Table
 from mortlib.labels import listing
@@ -110,4 +109,4 @@ def _refuse(table: Table, bad: pd.Series | np.ndarray, header: str, remedy: str)
 
 def _warn(table: Table, rows: pd.Series, what: str) -> None:
     message = f"{table.name}: rows {listing(table.frame.index[rows])} {what}."
-    warnings.warn(message, DataWarning, stacklevel=5)
+    warn(message, DataWarning)

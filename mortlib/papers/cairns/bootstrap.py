@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 
 from mortlib.arrays import Array, Mask
 from mortlib.checks import require_counts, require_room, require_seed
-from mortlib.errors import ConvergenceWarning
+from mortlib.errors import ConvergenceWarning, warn
 from mortlib.models.bootstrap import resampler
 from mortlib.models.fit import Fit
 from mortlib.papers.cairns.cells import populations_first
@@ -89,11 +88,10 @@ def bootstrap(
             converged[rows] &= settled
 
     if not converged.all():
-        warnings.warn(
+        warn(
             f"{(~converged).sum():,} of {n:,} replicates did not converge, so the intervals are "
             "unreliable. Merge rare causes, or fit fewer effects.",
             ConvergenceWarning,
-            stacklevel=3,
         )
     return CommonCohortDraws(problem, theta, (loadings, effects), fit.anchors, fit.option)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Literal
 
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mortlib.data.mortality import Mortality
-from mortlib.errors import ConvergenceWarning, DataError, EstimateWarning
+from mortlib.errors import ConvergenceWarning, DataError, EstimateWarning, warn
 from mortlib.models.reports import name_series, runs
 from mortlib.papers.cairns.cells import Problem, pose
 from mortlib.papers.cairns.newton import solve
@@ -124,23 +123,20 @@ def _warn(problem: Problem, converged: bool) -> None:
     rare = ~problem.modelled & problem.deaths.any(axis=(2, 3))
     if rare.any():
         named = name_series(problem.data, dict.fromkeys(np.flatnonzero(rare.T).tolist(), ""))
-        warnings.warn(
+        warn(
             f"Too few deaths at some age or in some year to model: {named}. These keep their "
             "average rate at each age (see .modelled). To model them, merge them with others.",
             EstimateWarning,
-            stacklevel=3,
         )
     if not problem.has_cohort.all():
-        warnings.warn(
+        warn(
             f"Cohorts {runs(problem.layout.cohorts[~problem.has_cohort])} have no data or no "
             "weight. Their effects and rates are NaN; the rest were fitted.",
             EstimateWarning,
-            stacklevel=3,
         )
     if not converged:
-        warnings.warn(
+        warn(
             "The common cohort effects did not converge, and are unreliable. Fit fewer effects, "
             "merge rare causes, or leave out the cohorts with the fewest deaths.",
             ConvergenceWarning,
-            stacklevel=3,
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from numbers import Real
@@ -14,7 +13,7 @@ import xarray as xr
 from mortlib.arrays import Array
 from mortlib.checks import require_counts, require_room
 from mortlib.engine.time_series import Arima, as_arima
-from mortlib.errors import DataError, EstimateWarning
+from mortlib.errors import DataError, EstimateWarning, warn
 from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
 from mortlib.forecast.judgement import Judgement, LongTerm
 from mortlib.forecast.paths import Forecast
@@ -191,12 +190,11 @@ class CommonEffects(AnchoredEffects):
 def _warn_of_runaways(causes: list[str], last_log_rates: Array) -> None:
     share = (last_log_rates > 0).any(axis=(1, 3)).mean(axis=0)
     if runaways := [cause for cause, part in zip(causes, share, strict=True) if part > 0.01]:
-        warnings.warn(
+        warn(
             f"The projected death rate from {listing(runaways)} passes 1 on up to "
             f"{share.max():.0%} of the paths. Merge erratic and fast-growing causes with others, "
             "or shorten the horizon.",
             EstimateWarning,
-            stacklevel=6,
         )
 
 

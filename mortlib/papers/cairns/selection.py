@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import pandas as pd
@@ -10,7 +9,7 @@ import pandas as pd
 from mortlib.data.causes import group_if_possible
 from mortlib.data.mortality import Mortality, fit_range
 from mortlib.data.populations import choose_populations
-from mortlib.errors import DataError, DataWarning
+from mortlib.errors import DataError, DataWarning, warn
 from mortlib.io.datasets import single_ages
 from mortlib.labels import listing, span
 
@@ -64,11 +63,7 @@ def featured(data: Mortality, wanted: Sequence[str]) -> list[str]:
     chosen = [cause if cause in totals else next(spare, None) for cause in wanted]
     shown = [cause for cause in dict.fromkeys(chosen) if cause is not None]
     if absent := [cause for cause in wanted if cause not in totals]:
-        warnings.warn(
-            f"The data has no {listing(absent)}. Showing {listing(shown)}.",
-            DataWarning,
-            stacklevel=2,
-        )
+        warn(f"The data has no {listing(absent)}. Showing {listing(shown)}.", DataWarning)
     return shown
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
@@ -13,7 +12,7 @@ import pandas as pd
 from mortlib.data.mortality import Mortality
 from mortlib.data.smoking_history import SmokingHistory
 from mortlib.engine.laplace import approximate
-from mortlib.errors import DataError, DataWarning
+from mortlib.errors import DataError, DataWarning, warn
 from mortlib.papers.mccarthy.density import CohortDensity
 from mortlib.papers.mccarthy.prior import (
     Prior,
@@ -158,11 +157,10 @@ def _surfaces(data: Mortality, shape: Shape) -> dict[str, CohortCBD]:
     if isinstance(shape, Mapping) and set(shape) != set(surfaces):
         raise DataError(f"Give one shape for each of {list(surfaces)}; got {list(shape)}.")
     if zeros := int((deaths.values == 0).sum()):
-        warnings.warn(
+        warn(
             f"{zeros:,} cells have no deaths, so no log rate, and are left out. "
             "Where deaths are this few, the cohort model's rates are too high.",
             DataWarning,
-            stacklevel=3,
         )
     return surfaces
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import cache
 
@@ -13,7 +12,7 @@ import xarray as xr
 from mortlib.data.causes import group_if_possible
 from mortlib.data.mortality import Mortality, fit_range
 from mortlib.data.populations import choose_populations
-from mortlib.errors import DataError, DataWarning
+from mortlib.errors import DataError, DataWarning, warn
 from mortlib.io.datasets import single_ages
 from mortlib.models.parameters import Parameters
 
@@ -64,7 +63,7 @@ def by_cause(
     if len(empty) == len(found):
         raise DataError(message)
     if empty:
-        warnings.warn(f"{message} These causes are left out.", DataWarning, stacklevel=2)
+        warn(f"{message} These causes are left out.", DataWarning)
     return {cause: each for cause, each in found.items() if cause not in empty}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mortlib.arrays import Array
 from mortlib.data.mortality import Mortality
-from mortlib.errors import ConvergenceWarning, DataError, DataWarning, EstimateWarning
+from mortlib.errors import ConvergenceWarning, DataError, DataWarning, EstimateWarning, warn
 from mortlib.labels import listing, span
 from mortlib.models.fit import fit
 from mortlib.papers.villegas.coding_breaks import (
@@ -139,12 +139,11 @@ def _tested_jumps(
     jumps = find_breaks(period, data.deaths["year"].values, candidates, test)
     untested = np.isnan(jumps) & np.isfinite(period).any(axis=1, keepdims=True)
     if untested.any():
-        warnings.warn(
+        warn(
             f"{_names(data, np.asarray(untested.any(axis=1)))}: no test for a coding break in "
             f"{listing(candidates[untested.any(axis=0)])}, and no correction. A test needs deaths "
             f"in that year and the one before, and {SPARE_YEARS} more years than breaks.",
             DataWarning,
-            stacklevel=3,
         )
     return jumps
 
@@ -163,7 +162,7 @@ def _smooth_effects(
         fault = f"{_names(data, ~fittable)}: no deaths, or too few ages and years with data"
         if not fittable.any():
             raise DataError(f"{fault}. Select other data, or lower basis_size.")
-        warnings.warn(f"{fault}, so no estimate.", EstimateWarning, stacklevel=3)
+        warn(f"{fault}, so no estimate.", EstimateWarning)
 
     effects = [np.full((len(deaths), len(labels)), np.nan) for labels in lexis_axes(data).values()]
     scores = np.full((3, len(deaths)), np.nan)
@@ -181,11 +180,10 @@ def _smooth_effects(
             scores[:, rows] = result.deviance, result.parameters, result.gcv
             stuck[rows] = ~result.converged
     if stuck.any():
-        warnings.warn(
+        warn(
             f"{_names(data, stuck)}: the smooth model did not converge. "
             "Select the ages at which there are deaths.",
             ConvergenceWarning,
-            stacklevel=3,
         )
     return effects, jumps, scores
 
@@ -200,12 +198,11 @@ def _warn_if_sparse(data: Mortality, effects: list[Array], axes: dict[str, np.nd
         sparse = np.minimum(count[:, 1:], count[:, :-1]) < _FEW_DEATHS
         steepest = np.maximum(steepest, (np.abs(np.nan_to_num(np.diff(effect))) * sparse).max(1))
     if (steepest > _STEEPEST).any():
-        warnings.warn(
+        warn(
             f"{_names(data, steepest > _STEEPEST)}: smoothed improvement reaches "
             f"{steepest.max():,.0%} a year in years or cohorts with under {_FEW_DEATHS} deaths, "
             "where it means nothing. Select the ages and years with deaths, or combine causes.",
             EstimateWarning,
-            stacklevel=3,
         )
 
 

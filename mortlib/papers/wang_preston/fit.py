@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +16,7 @@ from mortlib.checks import require_choice, require_counts, require_room, require
 from mortlib.data.mortality import Mortality
 from mortlib.data.smoking_history import SmokingHistory
 from mortlib.data.source import Source
-from mortlib.errors import ConvergenceWarning, DataError, DataWarning
+from mortlib.errors import ConvergenceWarning, DataError, DataWarning, warn
 from mortlib.forecast.future import Continuation, Future
 from mortlib.labels import name_cell
 from mortlib.models.result import Fitted, Resampling
@@ -308,7 +307,7 @@ def _fit(
     found = rank_one(values, covariates, start)
     if not found.converged:
         message = "The smoking effects did not converge. Select more ages and years."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
 
     def labelled(estimates: np.ndarray, name: str, *without: str) -> xr.DataArray:
         like = log_rates.isel(dict.fromkeys(without, 0), drop=True)
@@ -373,6 +372,6 @@ def _log_rates(data: Mortality, zeros: Zeros) -> xr.DataArray:
         if zeros == "refuse":
             raise DataError(f"{fact} Zero has no logarithm: give zeros='half', or {poisson}.")
         message = f"{fact} Each counts as half a death; or {poisson}."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message, DataWarning)
         rates = rates.where(rates > 0, 0.5 / data.exposures)
     return rates.copy(data=np.log(rates.values)).rename("log_rates")

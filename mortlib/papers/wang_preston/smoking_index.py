@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from mortlib.data.smoking_history import SmokingHistory
-from mortlib.errors import DataError, DataWarning
+from mortlib.errors import DataError, DataWarning, warn
 from mortlib.storable import storable
 
 SEXES = ["female", "male"]
@@ -54,7 +53,7 @@ class Smoking:
             raise DataError(f"{fact} {remedy}")
         if missed:
             message = f"{fact} They are given the nearest cohort's. {remedy}"
-            warnings.warn(message, DataWarning, stacklevel=3)
+            warn(message, DataWarning)
 
     def by_cell(self, ages: np.ndarray, years: np.ndarray) -> xr.Dataset:
         """The index by sex, age and year."""
