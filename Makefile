@@ -27,7 +27,7 @@ test: $(READY)
 
 # The library alone, for everyday work.
 test-quick: $(READY)
-	$(PYTEST) --ignore tests/book -m "not slow and not released" $(ARGS)
+	$(PYTEST) --ignore tests/book -m "not slow" $(ARGS)
 
 # The chapters as someone with no data and no network runs them.
 test-sample: $(READY)
@@ -37,7 +37,7 @@ test-countries: $(READY)
 	$(PYTEST) -m every_country tests/book $(ARGS)
 
 test-released: $(READY)
-	$(PYTEST) -m released $(ARGS)
+	$(PYTEST) tests/released $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -48,7 +48,7 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)
 
-lab: $(READY)
+lab: .venv/.lab
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab notebooks
 
 refresh: $(READY)
@@ -64,6 +64,10 @@ setup: $(READY)
 
 clean:
 	rm -rf _build
+
+.venv/.lab: $(READY) requirements-lab.txt
+	$(BIN)/pip install --disable-pip-version-check --quiet -r requirements-lab.txt
+	touch $@
 
 # h5py, which ArviZ needs, has no wheel for Python 3.15 yet.
 $(READY): requirements.txt pyproject.toml

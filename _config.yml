@@ -1,5 +1,5 @@
 # Read by `mortlib build`, which runs the chapters, adds the bibliography files in book/bib and
-# KaTeX's fonts, and then calls Jupyter Book.
+# MathJax's files, and then calls Jupyter Book.
 title: US mortality by cohort and cause
 author: The mortlib contributors
 copyright: ""
@@ -25,17 +25,16 @@ sphinx:
       - jupyter_book
       - myst_nb
       - sphinx.ext.autodoc
+      - sphinx.ext.mathjax
       - sphinx.ext.napoleon
       - sphinx_book_theme
       - sphinx_comments
       - sphinx_copybutton
       - sphinx_design
       - sphinx_external_toc
-      - mortlib.publish.builder
       - mortlib.publish.citations
       - mortlib.publish.search
       - sphinxcontrib.bibtex
-      - sphinxcontrib.katex
     language: en
     numfig: false # chapters number their own figures
     html_static_path: [book/_static]
@@ -60,9 +59,14 @@ sphinx:
     nb_code_prompt_hide: Hide the code
     bibtex_reference_style: author_year_round
     bibtex_default_style: plain
-    katex_css_path: katex/katex.css
-    # Labels in outputs and tables are the user's, and stay plain text.
-    katex_options: 'ignoredClasses: ["text_html", "mortlib-table", "mortlib-settings", "bd-sidebar-primary"], strict: false'
+    mathjax_path: mathjax/tex-chtml-full.js
+    mathjax3_config:
+      options:
+        enableMenu: false
+        # Labels in outputs and tables are the user's, and stay plain text.
+        ignoreHtmlClass: bd-container|bd-article|cover|contents
+        processHtmlClass: math
+    myst_update_mathjax: false
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_google_docstring: false

@@ -17,9 +17,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from threadpoolctl import threadpool_limits
-
 from mortlib.publish.forks import ONE_THREAD
+from threadpoolctl import threadpool_limits
 
 if TYPE_CHECKING:
     from mortlib import Mortality

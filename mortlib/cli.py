@@ -7,6 +7,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -14,7 +15,6 @@ import click
 
 from mortlib.errors import DataError
 from mortlib.publish.errors import BuildError, MissingFileError
-from mortlib.publish.startup import collect_seldom, skip_slow_imports
 
 if TYPE_CHECKING:
     from mortlib.publish.book import Book, Chapter
@@ -57,8 +57,6 @@ class _Commands(click.Group):
 @click.version_option(package_name="mortlib")
 def main() -> None:
     """US mortality by birth cohort and cause of death: build the book, or rerun a chapter."""
-    skip_slow_imports()
-    collect_seldom()
 
 
 @main.command()
@@ -112,9 +110,6 @@ def run(
     chapter: str, settings: Sequence[tuple[str, str]], out: Path | None, data: str, pdf: bool
 ) -> None:
     """Run one chapter with new parameters, as a notebook and a web page."""
-    from mortlib.publish import forks
-
-    forks.start()  # first, so that the kernel's imports and ours overlap
     from mortlib.publish.build import build_chapter
     from mortlib.publish.job import Job
 
@@ -143,14 +138,14 @@ def sweep(
 ) -> None:
     """Run a chapter for every combination of the values in GRID, a YAML file."""
     from mortlib.publish import sweep as sweeps
-    from mortlib.publish.cluster import dask_cluster
+    from mortlib.publish.executors import dask_cluster, local_cores
     from mortlib.publish.job import Job
-    from mortlib.publish.runner import local_cores
 
     book = _book()
     found = book.chapter(chapter)
     points, base = sweeps.read_grid(grid, found), grid.absolute().parent
-    backend = dask_cluster(scheduler) if scheduler else local_cores(jobs)
+    cluster = partial(dask_cluster, address=scheduler or "")
+    backend = cluster if scheduler else partial(local_cores, workers=jobs)
     folder = out or book.build_folder / "sweeps" / found.name
     failures = _on_data(
         [Job(found, values=point, base=base) for point in points],

@@ -1,12 +1,12 @@
 // On a narrow screen, fits each displayed equation to the page and opens figures at full size.
 (() => {
-  // The stylesheet breaks an equation into lines. One that cannot be broken is set smaller.
+  // An equation that is too wide is set smaller, and scrolls if it would then be hard to read.
   function fit(box) {
-    const maths = box.querySelector(".katex-display");
+    const maths = box.querySelector("mjx-math");
     if (!maths || !box.clientWidth) return;
     maths.style.fontSize = "";
-    const widest = Math.max(...[...maths.querySelectorAll(".katex-html > .base")].map((b) => b.offsetWidth));
-    if (widest > box.clientWidth) maths.style.fontSize = `${(98 * box.clientWidth) / widest}%`;
+    const room = box.clientWidth / maths.offsetWidth;
+    if (room < 1) maths.style.fontSize = `${Math.max(98 * room, 65)}%`;
   }
 
   function enlarge(event) {
@@ -22,6 +22,7 @@
   }
 
   addEventListener("load", async () => {
+    await window.MathJax?.startup.promise;
     await document.fonts.ready;
     const widths = new Map();
     const watcher = new ResizeObserver((entries) => {

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import os
 import re
 import shutil
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ import yaml
 from nbformat import NotebookNode
 
 from mortlib.errors import DataError
+from mortlib.files import write_atomically
 from mortlib.paths import PROJECT
 from mortlib.publish.parameters import Parameter, read_parameters
 
@@ -149,22 +149,27 @@ class Book:
                 shutil.copyfile(path, target)
 
 
+def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
+    """The cells that run."""
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def note_of(output: NotebookNode) -> dict[str, Any]:
+    """What a `Page` recorded beside an output."""
+    return output.get("metadata", {}).get("mortlib", {})
+
+
 def recorded(notebook: NotebookNode, kind: str) -> list[Any]:
     """What a notebook's outputs record under ``kind``, such as ``"scores"`` or ``"results"``."""
-    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
-    notes = (output.get("metadata", {}).get("mortlib", {}) for output in outputs)
+    notes = (note_of(output) for cell in code_cells(notebook) for output in cell.outputs)
     return [note[kind] for note in notes if kind in note]
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """Write a file so that an interruption leaves the old one or the new one, whole."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        partial.write_bytes(content.encode() if isinstance(content, str) else content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+def record_parameters(notebook: NotebookNode) -> None:
+    """Copy the parameters cell into the metadata, where it outlasts a reader's edits."""
+    for cell in notebook.cells:
+        if "parameters" in tags(cell):
+            notebook.metadata.setdefault("mortlib", {})["parameters"] = cell.source.splitlines()
 
 
 def write_notebook(path: Path, notebook: NotebookNode) -> None:

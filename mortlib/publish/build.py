@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import nbformat
 
-from mortlib.publish import unlisted
 from mortlib.publish.book import Book, Chapter, files_under, read_yaml
 from mortlib.publish.errors import BuildError, MissingFileError, UnavailableError
+from mortlib.publish.execution import Outcome
+from mortlib.publish.executors import local_cores
 from mortlib.publish.folders import locked
-from mortlib.publish.job import Job, Outcome
+from mortlib.publish.job import Job
 from mortlib.publish.one_page import Entry
-from mortlib.publish.ownership import check_file, check_site, write_file
+from mortlib.publish.ownership import check_file, check_site, maker_of, write_file
 from mortlib.publish.pdf import find_browser, print_site
-from mortlib.publish.runner import is_kept, local_cores, run_all
+from mortlib.publish.runner import run_all
 from mortlib.publish.scorecard import Scorecard
-from mortlib.publish.site import WHOLE_BOOK, build_site, rehearsed
+from mortlib.publish.site import WHOLE_BOOK, build_site, builder
 from mortlib.publish.standalone import Standalone
 from mortlib.publish.web_page import SAMPLE_BANNER, Pages, labelled
 
@@ -32,7 +33,7 @@ def run_chapters(
     """Run chapters with their default parameters, unless nothing has changed since last time."""
     jobs = {chapter.page: Job(chapter, sample) for chapter in chapters}
     store = book.build_folder / "cache" / ("sample" if sample else "real")
-    outcomes, failures = run_all(jobs, store, local_cores(workers))
+    outcomes, failures = run_all(jobs, store, partial(local_cores, workers=workers))
     if failures:
         faults = [f"{page} failed {failures[page]}" for page in jobs if page in failures]
         raise BuildError("\n\n".join([*faults, "Nothing was replaced."]))
@@ -52,12 +53,12 @@ def build_book(
     ``pdf`` is a file beside ``target`` for the printed book.
     """
     target = target.resolve()
-    with locked(target.parent):
+    with builder() as jupyter_book, locked(target.parent):
         check_site(target, WHOLE_BOOK)
         _check_pdf(pdf)
         pages = _book_pages(book, sample, stored, workers)
         print("Assembling the pages.", file=sys.stderr)
-        build_site(book, pages, book.toc, target)
+        build_site(book, pages, book.toc, target, jupyter_book)
         if pdf:
             print("Printing.", file=sys.stderr)
             config = read_yaml(book.root / "_config.yml")
@@ -104,14 +105,11 @@ def build_chapter(book: Book, job: Job, folder: Path, pdf: Path | None = None) -
         raise BuildError(f"The run would overwrite the chapter {saved}. Choose another --out.")
     job.check_data()
     command, standalone = f"mortlib run {name}", Standalone(book)
-    with locked(folder), ExitStack() as stack:
+    with builder() as jupyter_book, locked(folder):
         check_site(site, command)
         check_file(saved)
         _check_pdf(pdf)
-        builder = (
-            None if is_kept(folder / ".runs", name, job) else stack.enter_context(rehearsed(book))
-        )
-        outcomes, failures = run_all({name: job}, folder / ".runs", local_cores(1))
+        outcomes, failures = run_all({name: job}, folder / ".runs", local_cores)
         if failures:
             kind = MissingFileError if isinstance(failures[name], UnavailableError) else BuildError
             raise kind(f"{name} failed {failures[name]}")
@@ -121,13 +119,13 @@ def build_chapter(book: Book, job: Job, folder: Path, pdf: Path | None = None) -
         write_file(saved, f"{nbformat.writes(notebook)}\n".encode())
 
         references = "references"
-        if (site / "references.html").exists() and unlisted.maker(site) != command:
+        if (site / "references.html").exists() and maker_of(site) != command:
             references += f"-{name}"  # another chapter's page links to that one
         pages = Pages({f"{references}.md": REFERENCES})
         pages.add_notebook(name, job.notebook(outcome), outcome.figure_data, job.sample, alone=True)
         standalone.finish(pages, name, job)
         toc = {"format": "jb-book", "root": name, "chapters": [{"file": references}]}
-        build_site(book, pages, toc, site, command, builder)
+        build_site(book, pages, toc, site, jupyter_book, command)
         if pdf:
             cited = [Entry(references)] * (b"{cite" in pages.sources[f"{name}.ipynb"])
             write_file(pdf, print_site(site, [Entry(name), *cited]))

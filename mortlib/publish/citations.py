@@ -1,10 +1,7 @@
 """A Sphinx extension that cites as the papers do, in round brackets: Cairns (2023)."""
 
 from dataclasses import dataclass, field
-from functools import cache
-from importlib import metadata
 
-from pybtex import plugin
 from sphinx.application import Sphinx
 from sphinxcontrib.bibtex.plugin import register_plugin
 from sphinxcontrib.bibtex.style.referencing import BracketStyle
@@ -23,7 +20,5 @@ class _RoundBrackets(AuthorYearReferenceStyle):
 
 def setup(app: Sphinx) -> dict[str, bool]:
     """Offer the style as ``author_year_round``."""
-    # Otherwise each citation searches every installed package for plug-ins.
-    plugin.entry_points = cache(metadata.entry_points)
     register_plugin("sphinxcontrib.bibtex.style.referencing", "author_year_round", _RoundBrackets)
     return {"parallel_read_safe": True}

@@ -1,6 +1,7 @@
-"""A drawn figure as a table of the numbers in it."""
+"""A drawn figure as a small picture, and as a table of the numbers in it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,27 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PathCollection, PolyCollection, QuadMesh
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
+from PIL import Image
 
 from mortlib.labels import GROUP_DIMS
 from mortlib.plots.canvas import Values, labelled, recorded
 
 _OWN = ["panel", "name", "value"]
 COLUMNS = ["panel", "series", "x_axis", "x", "y_axis", "y", "value"]
+
+
+def picture(figure: Figure) -> bytes:
+    """The figure as a PNG with a palette, which is a third of the size and looks the same."""
+    figure.set_dpi(125)
+    canvas, small = FigureCanvasAgg(figure), BytesIO()
+    canvas.draw()  # savefig would draw twice
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "PNG")
+    return small.getvalue()
 
 
 def given(figure: Figure, data: Mapping[str, Values]) -> list[tuple[str, str, xr.DataArray]]:

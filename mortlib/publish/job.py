@@ -4,40 +4,29 @@ from __future__ import annotations
 
 import hashlib
 import json
-import os
-import shutil
 import sys
-import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache, partial
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import nbformat
 from nbformat import NotebookNode
 
 import mortlib
-from mortlib.errors import DataError
 from mortlib.paths import table_path
-from mortlib.publish.book import Chapter, files_under, tags
-from mortlib.publish.folders import scratch_folder
-from mortlib.publish.kernel import Kernel
+from mortlib.publish.book import Chapter, code_cells, files_under, note_of, record_parameters, tags
+from mortlib.publish.execution import Outcome, Run
 from mortlib.publish.ownership import file_hash
-from mortlib.publish.parameters import Parameter
-from mortlib.publish.rules import check_rules
+from mortlib.publish.settings import check_settings, files_named, in_catalogue
 
-_NUMERICAL_STACK = ["numpy", "scipy", "pandas", "xarray", "matplotlib", "statsmodels"]
+if TYPE_CHECKING:
+    from mortlib.data.mortality import Mortality
 
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a run produced: each code cell's outputs, and each figure's numbers as CSV."""
-
-    outputs: list[list[dict[str, Any]]]
-    figure_data: dict[str, str]
-    seconds: float = field(default=0.0, compare=False)
+_NUMERICAL_STACK = ["numpy", "scipy", "pandas", "xarray", "matplotlib"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +44,7 @@ class Job:
         found = {}
         for name, parameter in self.chapter.parameters.items():
             base = self.base if name in self.values else self.chapter.path.parent
-            if paths := _files_named(parameter, self.values.get(name, parameter.default), base):
+            if paths := files_named(parameter, self.values.get(name, parameter.default), base):
                 found[name] = paths
         return found
 
@@ -63,7 +52,7 @@ class Job:
     def names_own_data(self) -> bool:
         """Whether a data parameter is set to anything but a catalogue name."""
         parameters = self.chapter.parameters
-        return any(parameters[k].is_data and not _is_listed(v) for k, v in self.values.items())
+        return any(parameters[k].is_data and not in_catalogue(v) for k, v in self.values.items())
 
     @cached_property
     def inputs(self) -> dict[str, Path]:
@@ -82,44 +71,46 @@ class Job:
 
     def check_data(self) -> None:
         """Refuse settings or data that the chapter cannot use, before any kernel starts."""
-        parameters = self.chapter.parameters
-        check_rules(parameters, self.values)
-        if not self.values:  # the tests run every chapter's defaults
-            return
-        from mortlib.publish.needs import check_needs, open_checked, spans
+        values = self.settings(full_paths=True) if self.values else {}
+        open_data = partial(_open_quietly, sample=self.sample)
+        check_settings(self.chapter.name, self.chapter.parameters, values, open_data)
 
-        settings = self.settings(full_paths=True)
-        for name, dataset in self.datasets.items():
-            data = open_checked(settings.get(name, dataset), self.sample)
-            check_needs(self.chapter.name, data, parameters[name].needs)
-            try:
-                check_rules(parameters, self.values, spans(data))
-            except DataError as error:
-                title = f"{self.chapter.name} cannot run on {data.source.name}"
-                raise DataError(f"{title}. {error}") from None
+    def run(self) -> Run:
+        """What to give papermill."""
+        notebook = self.chapter.notebook()
+        for number, cell in enumerate(notebook.cells, 1):
+            cell.metadata["number"] = number
+        record_parameters(notebook)
+        return Run(self.chapter.name, self._kept(notebook), self.settings(), self.sample)
 
     def notebook(self, outcome: Outcome | None = None, full_paths: bool = False) -> NotebookNode:
         """The cells that this run keeps, with its parameters, and any outputs.
 
         Files go by their short names, which keeps the user's folders off the page.
         """
-        notebook = self.chapter.notebook()
-        if outcome is None:
-            for number, cell in enumerate(notebook.cells, 1):
-                cell.metadata["number"] = number
-        return self.fill(notebook, outcome, full_paths)
+        return self.fill(self.chapter.notebook(), outcome, full_paths)
 
     def fill(
         self, notebook: NotebookNode, outcome: Outcome | None = None, full_paths: bool = False
     ) -> NotebookNode:
         """Give a copy of the chapter this run's settings and outputs, in place of its own."""
+        notebook = self._kept(notebook)
+        if values := self.settings(full_paths):
+            after = next(i for i, cell in enumerate(notebook.cells) if "parameters" in tags(cell))
+            notebook.cells.insert(after + 1, _injected(values))
+        if outcome:
+            for count, cell in enumerate(code_cells(notebook), 1):
+                # The note on published passages goes with them.
+                shown = nbformat.from_dict(outcome.outputs[count - 1])
+                cell.outputs = [o for o in shown if "rerun" not in note_of(o)]
+                cell.execution_count = count
+        return notebook
+
+    def _kept(self, notebook: NotebookNode) -> NotebookNode:
         if self.sample or self.values:
             notebook.cells = [cell for cell in notebook.cells if "as-published" not in tags(cell)]
-        if values := self.settings(full_paths):
-            _inject(notebook, values)
-        for count, cell in enumerate(_code_cells(notebook), 1):
-            cell.execution_count = count if outcome else None
-            cell.outputs = nbformat.from_dict(outcome.outputs[count - 1]) if outcome else []
+        for cell in code_cells(notebook):
+            cell.execution_count, cell.outputs = None, []
         return notebook
 
     @cached_property
@@ -128,10 +119,10 @@ class Job:
 
         The catalogue's files need no reading, since a table pins their hashes.
         """
-        code = [cell.source for cell in _code_cells(self.notebook())]
+        code = [cell.source for cell in code_cells(self.run().notebook)]
         inputs = {name: file_hash(path) for name, path in self.inputs.items()}
         versions = [sys.version, *map(_version, _NUMERICAL_STACK)]
-        return digest([code, self.sample, inputs, library_digest(), versions])
+        return digest([code, self.settings(), self.sample, inputs, library_digest(), versions])
 
     @cached_property
     def _short_names(self) -> dict[Path, Path]:
@@ -151,32 +142,6 @@ class Job:
         return {**self.values, **named}
 
 
-def execute(
-    notebook: NotebookNode, sample: bool, inputs: Mapping[str, Path | bytes], kernel: Kernel
-) -> Outcome:
-    """Run a notebook in a temporary folder that holds only its input files."""
-    start = time.monotonic()
-    with scratch_folder() as scratch:
-        folder, figures = scratch / "run", scratch / "figures"
-        folder.mkdir()
-        for name, source in inputs.items():
-            _place(source, folder / name)
-        environment = {**kernel_environment(sample), "MORTLIB_FIGURE_DATA": str(figures)}
-        finished = kernel.execute(notebook, folder, environment)
-        return Outcome(
-            [cell.outputs for cell in _code_cells(finished)],
-            {path.name: path.read_text("utf-8") for path in files_under(figures)},
-            time.monotonic() - start,
-        )
-
-
-def kernel_environment(sample: bool) -> dict[str, str]:
-    """The variables that tell a kernel, in whatever folder it runs, which data to use."""
-    folders = [name for name in ("MORTLIB_DATA", "MORTLIB_CACHE") if os.environ.get(name)]
-    paths = {name: os.path.abspath(os.environ[name]) for name in folders}
-    return {**paths, "MORTLIB_SAMPLE": "1" if sample else ""}
-
-
 @cache
 def library_digest() -> str:
     """A hash of the library's code and tables, the same in a checkout and in a wheel."""
@@ -191,63 +156,21 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
-def _code_cells(notebook: NotebookNode) -> list[NotebookNode]:
-    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+def _injected(values: Mapping[str, Any]) -> NotebookNode:
+    """The cell of overrides, as papermill writes it."""
+    from papermill.translators import translate_parameters
+
+    source, tag = translate_parameters("python3", "python", values), "injected-parameters"
+    return nbformat.v4.new_code_cell(source.rstrip(), id=tag, metadata={"tags": [tag]})
 
 
-def _inject(notebook: NotebookNode, values: Mapping[str, Any]) -> None:
-    """Add papermill's cell of overrides, in which every value is a quoted literal."""
-    from papermill.translators import PythonTranslator
+@lru_cache(maxsize=8)
+def _open_quietly(dataset: str, sample: bool) -> Mortality:
+    from mortlib.io.catalogue import load
+    from mortlib.io.datasets import open_dataset
 
-    source = PythonTranslator.codify(values, "This run's settings").rstrip()
-    cell = nbformat.v4.new_code_cell(
-        source, id="injected-parameters", metadata={"tags": ["injected-parameters"]}
-    )
-    after = next(i for i, cell in enumerate(notebook.cells) if "parameters" in tags(cell))
-    notebook.cells.insert(after + 1, cell)
-
-
-def _is_listed(name: object) -> bool:
-    from mortlib.io.catalogue import DATASETS
-
-    return name in DATASETS
-
-
-def _files_named(parameter: Parameter, value: Any, base: Path) -> list[Path]:
-    """The files that a value names: none, one, or a pair with a comma between."""
-    if not (parameter.is_data or parameter.is_file) or not value:
-        return []
-    if value == parameter.default and not Path(value).suffix:
-        return []
-    if parameter.is_data and _is_listed(value):
-        return []
-
-    def resolve(name: str) -> Path:
-        return Path(os.path.abspath(base / os.path.expanduser(name.strip())))
-
-    is_pair = parameter.is_data and not os.path.exists(resolve(value))
-    names = value.split(",", 1) if is_pair else [value]
-    for name in names:
-        if not name.strip() or not os.path.exists(resolve(name)):
-            from mortlib.io.catalogue import DATASETS
-
-            data = f"{', '.join(DATASETS)}, FILE or DEATHS-FILE,EXPOSURES-FILE"
-            raise DataError(
-                f"{parameter.name} cannot be {value!r}: there is no file {str(resolve(name))!r}. "
-                f"Valid: {data if parameter.is_data else parameter.valid}."
-            )
-    return [resolve(name) for name in names]
-
-
-def _place(source: Path | bytes, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    if isinstance(source, bytes):
-        target.write_bytes(source)
-        return
-    try:
-        target.symlink_to(source)
-    except OSError:  # Windows allows links only to some users
-        shutil.copyfile(source, target)
+    with warnings.catch_warnings(action="ignore"):  # the page shows them
+        return load(dataset, sample=sample) if in_catalogue(dataset) else open_dataset(dataset)
 
 
 _version = cache(metadata.version)

@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError
-from mortlib.io.catalogue import DATASETS, load
-from mortlib.io.datasets import open_dataset
 from mortlib.labels import span, widths
 
 
@@ -48,14 +44,6 @@ def spans(data: Mortality) -> dict[str, tuple[int, int]]:
 def lacks(data: Mortality, needs: Sequence[str]) -> list[str]:
     """Each of ``needs`` that the data does not meet, in words."""
     return [words for need in needs if (words := _lack(data, need))]
-
-
-@lru_cache(maxsize=8)
-def open_checked(dataset: str, sample: bool) -> Mortality:
-    """A data set as a chapter will see it."""
-    with warnings.catch_warnings(action="ignore"):  # the page shows them
-        data = load(dataset, sample=sample) if dataset in DATASETS else open_dataset(dataset)
-    return exposed_ages(data)
 
 
 def _lack(data: Mortality, need: str) -> str | None:

@@ -18,7 +18,7 @@ _ONLY_ON_SCREEN = (
     ".mortlib-csv, .mortlib-filter, script[src]"
 )
 # Of the site's styles and scripts, those that set text and maths; the theme's set the screen.
-_WANTED = re.compile(r"katex|auto-render|pygments|mortlib\.css|launch\.css|sphinx-design.*css")
+_WANTED = re.compile(r"mathjax|pygments|mortlib\.css|launch\.css|sphinx-design.*css")
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ class OnePage:
             if _WANTED.search(str(tag[key])):
                 tag[key] = self._file(entry.page, str(tag[key]))
                 self._assets[str(tag)] = None
+        for tag in soup.select("script:-soup-contains('window.MathJax')"):
+            self._assets = {str(tag): None, **self._assets}  # its settings come first
         article = soup.select("article.bd-article")[0]
         for tag in article.select(_ONLY_ON_SCREEN):
             tag.extract()

@@ -9,37 +9,28 @@ from __future__ import annotations
 import hashlib
 import json
 import shutil
-import sys
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from mortlib.errors import DataError
-from mortlib.publish import unlisted
-from mortlib.publish.book import write_atomically
+from mortlib.files import write_atomically
 
 LIST = ".mortlib-files"
+_REMEDY = "Move it, or name another folder in --out."
 _FILE_MANAGERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
-def check_file(path: Path) -> bool:
-    """Refuse to overwrite a file of the user's. Return whether it is sure that none is there."""
-    if not path.exists():
-        return True
-    known = _listed(path.parent).get("files", {}).get(path.name)
-    if path.is_file():
-        if known and file_hash(path) in known:
-            return True
-        if not known and (unlisted.has_twin(path) or unlisted.may_be_ours(path)):
-            return unlisted.has_twin(path)
-    state = "has changed since mortlib wrote it" if known else "is not as mortlib wrote it"
-    raise DataError(f"{path} {state}, and would be lost. Move it, or name another folder in --out.")
+def check_file(path: Path) -> None:
+    """Refuse to overwrite a file of the user's."""
+    known = _listed(path.parent).get("files", {}).get(path.name, [])
+    if path.exists() and file_hash(path) not in known:
+        state = "has changed since mortlib wrote it" if known else "is not as mortlib wrote it"
+        raise DataError(f"{path} {state}, and would be lost. {_REMEDY}")
 
 
 def write_file(path: Path, content: bytes) -> None:
     """Write a file beside a site, and list it."""
-    if not check_file(path):
-        _set_aside(path)
+    check_file(path)
     files = _listed(path.parent).get("files", {})
     new = hashlib.sha256(content).hexdigest()
 
@@ -52,32 +43,30 @@ def write_file(path: Path, content: bytes) -> None:
     record(new)
 
 
-def check_site(site: Path, maker: str) -> bool:
+def check_site(site: Path, maker: str) -> None:
     """Refuse to replace a site that holds anything of the user's, or another command's pages.
 
-    ``maker`` is the command, such as ``mortlib run life-tables``. Return whether it is sure that
-    nothing in the site has changed.
+    ``maker`` is the command, such as ``mortlib run life-tables``.
     """
     _recover(site)
     files = _files(site)
     if not files and not site.is_file():
-        return True
-    listed = _listed(site)
-    if "maker" in listed:
-        known, made_by = listed["files"], listed["maker"]
-        theirs = [name for name in files if file_hash(site / name) not in known.get(name, [])]
-    else:
-        made_by, theirs = unlisted.maker(site), unlisted.strangers(site, files)
-    remedy = "Move it, or name another folder in --out."
+        return
+    known, made_by = _listed(site).get("files", {}), maker_of(site)
+    theirs = [name for name in files if file_hash(site / name) not in known.get(name, [])]
     if theirs or site.is_file():
         shown = ", ".join([*theirs[:3], *[f"{len(theirs) - 3:,} more"] * (len(theirs) > 3)])
         raise DataError(
             f"{site} holds files that mortlib did not write, or that have changed since, and they "
-            f"would be lost: {shown or site.name}. {remedy}"
+            f"would be lost: {shown or site.name}. {_REMEDY}"
         )
     if made_by != maker and not (_run_of(made_by) and _run_of(maker)):
-        raise DataError(f"{site} holds the pages of `{made_by}`, which would be lost. {remedy}")
-    return "maker" in listed or unlisted.is_untouched(site)
+        raise DataError(f"{site} holds the pages of `{made_by}`, which would be lost. {_REMEDY}")
+
+
+def maker_of(site: Path) -> str:
+    """The command that last wrote a site; empty if the site has no list."""
+    return str(_listed(site).get("maker", ""))
 
 
 def is_whole(site: Path) -> bool:
@@ -87,7 +76,7 @@ def is_whole(site: Path) -> bool:
 
 def replace_site(site: Path, new: Path, maker: str) -> None:
     """Move the finished site ``new`` into place. Other chapters' runs keep their pages."""
-    is_sure = check_site(site, maker)  # again: someone may have edited it during the run
+    check_site(site, maker)  # again: someone may have edited it during the run
     chapter = _run_of(maker)
     if chapter and any(not (new / page.name).exists() for page in site.glob("*.html")):
         for name in _files(site):
@@ -96,8 +85,6 @@ def replace_site(site: Path, new: Path, maker: str) -> None:
                 shutil.copyfile(site / name, new / name)
     files = {name: [file_hash(new / name)] for name in _files(new)}
     (new / LIST).write_text(json.dumps({"maker": maker, "files": files}))
-    if not is_sure:
-        _set_aside(site)
     try:
         if site.exists():
             site.rename(_previous(site))
@@ -141,9 +128,3 @@ def _recover(site: Path) -> None:
     if _previous(site).is_dir() and not site.exists():
         _previous(site).rename(site)
     shutil.rmtree(_previous(site), ignore_errors=True)
-
-
-def _set_aside(path: Path) -> None:
-    names = (path.with_stem(f"{path.stem}-earlier{f'-{n}' * (n > 1)}") for n in count(1))
-    kept = path.rename(next(name for name in names if not name.exists()))
-    print(f"{path} may have been edited, so it is kept as {kept}.", file=sys.stderr)

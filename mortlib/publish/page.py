@@ -2,16 +2,16 @@
 
 Every output carries a ``"mortlib"`` entry in its metadata, from which the book is assembled:
 ``{"figure": {"number", "caption", "alt", "numbers"}}``, ``{"scores": [row, ...]}``,
-``{"results": {...}}`` or ``{"source": {"name", "kind"}}``.
+``{"results": {...}, "about": text}``, ``{"rerun": True}`` or ``{"source": {"name", "kind"}}``.
 """
 
 import json
 import os
 import re
-import warnings
 from base64 import b64encode
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, MutableMapping, Sequence
 from dataclasses import asdict
+from functools import cache
 from html import escape
 from pathlib import Path
 from typing import Any, cast
@@ -41,7 +41,7 @@ from mortlib.plots.style import mark, use_style
 from mortlib.publish import figure_data
 from mortlib.publish.explorer import Explorer
 from mortlib.publish.needs import exposed_ages
-from mortlib.publish.picture import picture
+from mortlib.publish.parameters import check_values, show_value
 from mortlib.publish.scores import (
     DIFFERS,
     LACKS_DATA,
@@ -53,6 +53,7 @@ from mortlib.publish.scores import (
     number,
     within,
 )
+from mortlib.publish.settings import AS_PUBLISHED, check_settings, files_named, published_parameters
 
 # Estimates that describe a model, and from which no count or rate can be had.
 _EFFECTS = {"cohort effect", "common cohort effect", "period effect", "loading"}
@@ -75,11 +76,34 @@ class Page:
         self._used: list[Source] = []
         self._scores: list[Score] = []
         self._figures = self._tables = 0
+        self._open = cache(open_dataset)
         use_style()
-        # A warning's file and line would put this computer's paths on the page.
-        warnings.formatwarning = lambda message, category, *_, **__: (  # type: ignore[assignment]
-            f"{category.__name__}: {message}\n"
-        )
+
+    def check_parameters(self, chapter: str, values: MutableMapping[str, Any]) -> None:
+        """Refuse bad values of a chapter's parameters, as ``mortlib run`` does. Pass ``globals()``.
+
+        Each value becomes the chapter's own type, so that papermill's ``"a,b"`` becomes a list.
+        A run that is not the book's own says so.
+        """
+        parameters = {k: p for k, p in published_parameters(chapter).items() if k in values}
+        changed = check_values(parameters, {name: values[name] for name in parameters})
+        shown = ", ".join(f"{k} is {literal(show_value(v))}" for k, v in changed.items())
+        for name, value in changed.items():
+            if paths := files_named(parameters[name], value, Path.cwd()):
+                changed[name] = ",".join(map(str, paths)) if "~" in value else value
+        check_settings(chapter, parameters, changed, self._open)
+        values.update({name: changed.get(name, p.default) for name, p in parameters.items()})
+        if changed or use_sample():
+            own = (
+                f"{k} is {literal(show_value(parameters[k].default)) or 'empty'}" for k in changed
+            )
+            note = (
+                f"In this run {shown or 'the data is simulated'}. Passages that begin "
+                f"{AS_PUBLISHED[:-2]}* describe the book's own run, on real data"
+                + f", in which {', '.join(own)}" * bool(changed)
+                + "."
+            )
+            _show({"text/markdown": note}, note, rerun=True)
 
     def load(
         self,
@@ -96,7 +120,7 @@ class Page:
         ages count as covered only if they have exposures.
         ``labels`` are passed to ``select``. With ``credit=False``, call `credit` yourself later.
         """
-        opened = open_dataset(dataset)
+        opened = self._open(dataset)
         whole = exposed_ages(opened)
         self._used.append(whole.source)
         asked = {dim: bounds for dim, bounds in (("age", ages), ("year", years)) if bounds}
@@ -182,7 +206,7 @@ class Page:
         if simulated or self._simulated:
             caption += " Simulated data."
             mark(figure, "simulated")
-        png = b64encode(picture(figure)).decode()
+        png = b64encode(figure_data.picture(figure)).decode()
         arrays, points = figure_data.given(figure, data or {}), figure_data.numbers(figure)
         no_csv = self._why_no_csv(arrays, fitted)
         if (folder := os.environ.get("MORTLIB_FIGURE_DATA")) and not no_csv:
@@ -215,15 +239,27 @@ class Page:
         caption = f"Table {self._tables}. {caption}" + " Simulated data." * self._simulated
         _show({"text/html": _html(frame, caption, digits)}, caption)
 
-    def result(self, **values: float | str) -> None:
-        """Record headline results, rounded by the caller, for a sweep's comparison table."""
-        results = {
-            name.replace("_", " "): getattr(value, "item", lambda value=value: value)()
-            for name, value in values.items()
-        }
-        text = "; ".join(f"{name}: {value}" for name, value in results.items())
-        html = f'<p class="mortlib-results"><strong>In brief.</strong> {escape(text)}.</p>'
-        _show({"text/html": html}, text, results=results)
+    def result(
+        self, labelled: Mapping[str, float | str] | None = None, /, about: str = "", **named: Any
+    ) -> None:
+        """Show the headline results, rounded by the caller, and record them for a sweep's table.
+
+        Each label gives a quantity and its unit, and heads a column, so it should not change with
+        the parameters. ``about`` is a sentence with what does: the population, sex, ages, years
+        and model. A keyword's name also serves as a label.
+        """
+        given = {**(labelled or {}), **{k.replace("_", " "): v for k, v in named.items()}}
+        results = {k: v.item() if hasattr(v, "item") else v for k, v in given.items()}
+        about += " Simulated data." * self._simulated
+        lines = [f"{label}: {value}" for label, value in results.items()]
+        items = "".join(
+            f"<li>{escape(label)}: <b>{escape(str(value))}</b></li>"
+            for label, value in results.items()
+        )
+        heading = f"<p><strong>In brief.</strong> {escape(about)}</p>"
+        html = f'<div class="mortlib-results">{heading}<ul>{items}</ul></div>'
+        text = "\n".join([about, *lines]).strip()
+        _show({"text/html": html}, text, results=results, about=about.strip())
 
     def compare(
         self,

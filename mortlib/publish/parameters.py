@@ -27,6 +27,8 @@ _NUMBER = r"-?\d+(?:\.\d+)?(?:e-?\d+)?"
 _RANGE = re.compile(rf"({_NUMBER})\s*\.\.\s*({_NUMBER})")
 _PAIR = re.compile(r"(\d+)\s*(?:-|–|\.\.)\s*(\d+)")
 _COMMENT = re.compile(r"(.*?)\s*\{([^{}]*)\}\.?", re.DOTALL)
+# Papermill cannot list a parameter whose line has a second equals sign.
+_SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "≠": "!="})
 _TRUTH = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -116,7 +118,7 @@ class Parameter:
                 value = yaml.load(text, yaml.BaseLoader)  # builds only lists and strings
             else:
                 value = _split(text)
-        listed = value if isinstance(value, list | tuple) else [value]
+        listed = value if isinstance(value, list | tuple | range) else [value]
         values = [self._check_one(item) for item in listed]
         if self._is_pair and (len(values) != 2 or values[0] > values[1]):
             raise ValueError
@@ -174,7 +176,7 @@ def read_parameters(source: str) -> dict[str, Parameter]:
         previous_end = end
         match = _COMMENT.fullmatch(comment)
         meaning, spec = (match[1], match[2].strip()) if match else (comment, "")
-        spec, *rules = (part.strip() for part in spec.split(";"))
+        spec, *rules = (part.strip() for part in spec.translate(_SIGNS).split(";"))
         parameters[name] = Parameter(name, default, meaning.rstrip(":,; "), spec, tuple(rules))
     return parameters
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 import shutil
 import subprocess
-import tempfile
 from collections.abc import Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
 
 from mortlib.publish.errors import BuildError
+from mortlib.publish.folders import scratch_folder
 from mortlib.publish.one_page import Entry, OnePage
 
 _BROWSERS = [
@@ -53,8 +53,7 @@ def print_site(
     """Print the pages of ``entries``. A ``cover`` brings a title page and contents."""
     document = OnePage(site.resolve(), entries, cover)
     # Beside the site, since a browser from a snap cannot see the temporary folder.
-    with tempfile.TemporaryDirectory(prefix=".building-", dir=site.parent) as temporary:
-        stage = Path(temporary).resolve()
+    with scratch_folder(site.parent) as stage:
         pdf = _print(document.html({}), stage)
         # Only a first printing can tell on which page each chapter starts.
         return _print(document.html(page_numbers(pdf)), stage) if cover else pdf

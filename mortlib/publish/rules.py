@@ -2,7 +2,7 @@
 
 Some rules follow from the names: ``first_X`` is not after ``last_X``, and the chosen cohorts are
 seen at the chosen ages in the chosen years. A chapter adds its own after a semicolon, as in
-``{1950..2090; first_origin + horizon <= last_year}`` or ``{1800..2100; data_years >= 10}``.
+``{1950..2090; first_origin + horizon ≤ last_year}`` or ``{1800..2100; data_years ≥ 10}``.
 A rule compares sums of numbers, parameters and `DATA_NAMES`; for a list it holds of every item.
 """
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.builders.html import StandaloneHTMLBuilder
 
 _NOT_PROSE = (
     nodes.section,
@@ -20,6 +21,16 @@ _NOT_PROSE = (
     nodes.comment,
 )
 _CAPTION = re.compile(r"<figcaption>.*?</strong>(.*?)(?:<a |<span |</figcaption>)", re.DOTALL)
+
+
+class _Unindexed(StandaloneHTMLBuilder):
+    """Sphinx's builder, without the work on an index that ours replaces."""
+
+    def index_page(self, pagename: str, doctree: nodes.document, title: str) -> None:
+        pass
+
+    def dump_search_index(self) -> None:
+        pass
 
 
 def prose(node: nodes.Node) -> str:
@@ -66,10 +77,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
         text = json.dumps(index, ensure_ascii=False, separators=(",", ":"))
         Path(app.outdir, "searchindex.js").write_text(f"Search.setIndex({text})", "utf-8")
 
-    def skip_own_index(_: Sphinx) -> None:
-        vars(app.builder).update(index_page=lambda *_: None, dump_search_index=lambda: None)
-
-    app.connect("builder-inited", skip_own_index)
+    app.add_builder(_Unindexed, override=True)
     app.connect("doctree-resolved", collect)
     app.connect("build-finished", write)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -3,26 +3,45 @@
 from __future__ import annotations
 
 import hashlib
+import io
+import os
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
-from importlib import metadata
+from concurrent.futures import Executor
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from mortlib.publish.book import Book, files_under, read_yaml
-from mortlib.publish.builder import Builder
+from mortlib.publish.errors import BuildError, without_colours
+from mortlib.publish.executors import process_pool
 from mortlib.publish.folders import scratch_folder
 from mortlib.publish.job import library_digest
-from mortlib.publish.katex import katex_files
 from mortlib.publish.ownership import is_whole, replace_site
-from mortlib.publish.unlisted import STAMP
 from mortlib.publish.web_page import Pages
 
 WHOLE_BOOK = "mortlib build"
-_REHEARSAL = b"# A page\n\nWith $x$.\n\n```ipython3\nx = f'{1}'\n```\n\n```{bibliography}\n```\n"
+STAMP = ".mortlib-build"
+_SLOW_IMPORTS = [
+    "jupyter_book.cli.main",
+    "jupyter_book.sphinx",
+    "myst_nb.sphinx_ext",
+    "sphinx.builders.html",
+    "sphinx_book_theme",
+    "sphinxcontrib.bibtex",
+]
+
+
+@contextmanager
+def builder() -> Iterator[Executor]:
+    """A process for Jupyter Book, which makes its slow imports while the chapters run."""
+    with process_pool(1) as pool:
+        pool.submit(_import, _SLOW_IMPORTS)
+        yield pool
 
 
 def build_site(
@@ -30,8 +49,8 @@ def build_site(
     pages: Pages,
     toc: Mapping[str, Any],
     target: Path,
+    jupyter_book: Executor,
     title: str | None = None,
-    builder: Builder | None = None,
 ) -> None:
     """Write the site to ``target``, unless it is there already. The caller locks its folder.
 
@@ -44,24 +63,37 @@ def build_site(
         return
     target.parent.mkdir(parents=True, exist_ok=True)
     # Beside the target, so that the finished site moves into place by a rename.
-    with tempfile.TemporaryDirectory(prefix=".building-", dir=target.parent) as temporary:
-        stage = Path(temporary).resolve()
+    with scratch_folder(target.parent) as stage:
         _write(stage / "source", sources)
-        with closing(builder or Builder()) as jupyter_book:
-            jupyter_book.build(stage, strict=title is None)
+        jupyter_book.submit(_build, stage, strict=title is None).result()
         site = stage / "_build" / "html"
         _write(site, {**pages.downloads, ".nojekyll": b"", STAMP: stamp.encode()})
         replace_site(target, site, title or WHOLE_BOOK)
 
 
-@contextmanager
-def rehearsed(book: Book) -> Iterator[Builder]:
-    """A builder that practises on a small page meanwhile, which makes its next build quick."""
-    with scratch_folder() as stage, closing(Builder()) as builder:
-        toc = {"format": "jb-book", "root": "page"}
-        _write(stage / "source", _all_sources(book, {"page.md": _REHEARSAL}, toc, "Rehearsal"))
-        builder.begin(stage)
-        yield builder
+def _import(names: list[str]) -> None:
+    for name in names:
+        import_module(name)
+
+
+def _build(stage: Path, strict: bool) -> None:
+    """Run ``jupyter-book build``, and raise Sphinx's messages if it fails."""
+    from jupyter_book.cli.main import main
+
+    tempfile.tempdir = str(stage)  # extensions make folders there, and a kill would leave them
+    options = ["--warningiserror", "--nitpick", "--keep-going"] * strict
+    arguments = ["build", str(stage / "source"), "--path-output", str(stage), "-q", *options]
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()) as stream:
+        try:
+            if not main(arguments, standalone_mode=False):
+                return
+            said = stream.getvalue()
+        except (Exception, SystemExit) as error:
+            said = stream.getvalue() or str(error)
+    # After Sphinx's own messages comes a traceback that says only that there were some.
+    messages = re.split(r"^Traceback \(most(?!.*^\S*WARNING)", said, flags=re.M | re.S)[0].strip()
+    messages = without_colours(messages or said).replace(f"{stage / 'source'}{os.sep}", "")
+    raise BuildError(f"Sphinx found faults, so the last good pages are kept:\n{messages}")
 
 
 def _all_sources(
@@ -74,8 +106,8 @@ def _all_sources(
 
 
 def _shared_files(book: Book) -> dict[str, bytes]:
-    """The styles, fonts and bibliography that every site needs."""
-    files = {f"book/_static/{name}": content for name, content in katex_files().items()}
+    """The styles and bibliography that every site needs."""
+    files = {}
     for folder in ("book/_static", "book/bib"):
         for path in files_under(book.root / folder):
             files[path.relative_to(book.root).as_posix()] = path.read_bytes()

@@ -11,10 +11,9 @@ from typing import Any
 import nbformat
 from nbformat import NotebookNode
 
-from mortlib.errors import DataError
-from mortlib.publish.book import Book, Chapter, tags, write_atomically
+from mortlib.files import write_atomically
+from mortlib.publish.book import Book, Chapter, record_parameters, tags
 from mortlib.publish.build import run_chapters
-from mortlib.publish.job import Job, Outcome
 
 SAMPLE_RESULTS = "tests/book/sample"
 # The README's copy of the front page's figure.
@@ -35,6 +34,7 @@ def refresh(
         else:
             path = job.chapter.path
             notebook.cells = [c for c in notebook.cells if "injected-parameters" not in tags(c)]
+            record_parameters(notebook)
             notebook.metadata["language_info"] = {"name": "python"}  # with no version
             text = nbformat.writes(notebook) + "\n"
         contents = {path: text.encode()}
@@ -56,15 +56,6 @@ def first_picture(notebook: NotebookNode) -> bytes:
 def sample_results(chapter: Chapter) -> Path:
     """The file that records a chapter's text outputs on the sample."""
     return chapter.root / SAMPLE_RESULTS / f"{chapter.name}.json"
-
-
-def sample_notebook(chapter: Chapter) -> NotebookNode:
-    """The chapter's present code with its recorded sample outputs, for nbval to check."""
-    job, path = Job(chapter, sample=True), sample_results(chapter)
-    outputs = json.loads(path.read_bytes()) if path.is_file() else []
-    if len(outputs) != sum(cell.cell_type == "code" for cell in job.notebook().cells):
-        raise DataError(f"{path} is out of date. Run `mortlib refresh {chapter.name}`.")
-    return job.notebook(Outcome(outputs, {}))
 
 
 def _text_outputs(cell: NotebookNode) -> list[dict[str, Any]]:

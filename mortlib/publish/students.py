@@ -11,7 +11,8 @@ import nbformat
 from nbformat import NotebookNode
 
 from mortlib.errors import DataError
-from mortlib.publish.book import Book, Chapter, tags, write_atomically, write_notebook
+from mortlib.files import write_atomically
+from mortlib.publish.book import Book, Chapter, tags, write_notebook
 from mortlib.publish.job import Job
 from mortlib.publish.parameters import check_values
 from mortlib.publish.standalone import Standalone

@@ -6,6 +6,7 @@ import csv
 import io
 import math
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from html import escape
 from itertools import product
@@ -18,12 +19,14 @@ from mortlib.errors import DataError
 from mortlib.publish.book import Book, Chapter, read_yaml, recorded
 from mortlib.publish.build import REFERENCES
 from mortlib.publish.errors import MissingFileError, UnavailableError
+from mortlib.publish.execution import Outcome
+from mortlib.publish.executors import Backend
 from mortlib.publish.folders import locked
-from mortlib.publish.job import Job, Outcome, digest
-from mortlib.publish.ownership import check_file, check_site, write_file
+from mortlib.publish.job import Job, digest
+from mortlib.publish.ownership import check_file, check_site, maker_of, write_file
 from mortlib.publish.parameters import Parameter, check_values, show_value
-from mortlib.publish.runner import Backend, run_all
-from mortlib.publish.site import build_site
+from mortlib.publish.runner import run_all
+from mortlib.publish.site import STAMP, build_site, builder
 from mortlib.publish.standalone import Standalone
 from mortlib.publish.web_page import SAMPLE_BANNER, Pages
 from mortlib.publish.web_tables import cells, scrolling_table
@@ -62,7 +65,8 @@ def sweep(
 ) -> dict[str, str]:
     """Run ``points`` into ``folder``, and return the runs that failed, each with its reason."""
     named = {_run_name(point): point for point in points}
-    with locked(folder):
+    with builder() as jupyter_book, locked(folder):
+        _migrate(folder)
         check_site(folder / "html", f"mortlib sweep {chapter.name}")
         check_file(folder / "results.csv")
         jobs, failures = {}, {}
@@ -79,20 +83,32 @@ def sweep(
             raise MissingFileError(f"{chapter.name} failed {next(iter(failed.values()))}")
         failures |= {name: str(error) for name, error in failed.items()}
         runs = {name: (jobs[name], outcomes[name]) for name in named if name in outcomes}
-        _publish(book, chapter, named, runs, failures, sample, folder)
+        pages, toc = _report(book, chapter, named, runs, failures, sample)
+        write_file(folder / "results.csv", pages.downloads["results.csv"])
+        build_site(book, pages, toc, folder / "html", jupyter_book, f"mortlib sweep {chapter.name}")
     return {_label(named[name]): failures[name] for name in named if name in failures}
 
 
-def _publish(
+def _migrate(folder: Path) -> None:
+    """The first sweep folders list no files, so edits cannot be told: keep them whole."""
+    site, earlier = folder / "html", folder / "earlier"
+    is_sweep = (site / STAMP).is_file() and (site / "results.csv").is_file()
+    if is_sweep and not maker_of(site) and not earlier.exists():
+        earlier.mkdir()
+        for path in filter(Path.exists, [folder / "results.csv", site]):
+            path.rename(earlier / path.name)
+        print(f"The last sweep's table and pages are kept in {earlier}.", file=sys.stderr)
+
+
+def _report(
     book: Book,
     chapter: Chapter,
     named: Mapping[str, Point],
     runs: Mapping[str, tuple[Job, Outcome]],
     failures: Mapping[str, str],
     sample: bool,
-    folder: Path,
-) -> None:
-    """Write the comparison and the runs' reports."""
+) -> tuple[Pages, dict[str, Any]]:
+    """The comparison and the runs' reports, with their table of contents."""
     pages = Pages({"references.md": REFERENCES})
     standalone = Standalone(book)
     listed = list(runs) if len(runs) <= MAX_IN_SIDEBAR else []
@@ -100,16 +116,17 @@ def _publish(
     for name, (job, outcome) in runs.items():
         notebook = job.notebook(outcome)
         results[name] = {k: v for found in recorded(notebook, "results") for k, v in found.items()}
+        if about := " ".join(recorded(notebook, "about")):
+            results[name]["about"] = about
         pages.add_notebook(name, notebook, outcome.figure_data, sample, alone=True)
         standalone.finish(pages, name, job)
 
     table = _table(named, results, failures)
     pages.sources["index.md"] = _front_page(chapter, table, list(named), failures, sample).encode()
     pages.downloads["results.csv"] = _csv(table, sample).encode()
-    write_file(folder / "results.csv", pages.downloads["results.csv"])
     entries = [{"file": name, "title": _label(named[name])} for name in listed]
     toc = {"format": "jb-book", "root": "index", "chapters": [*entries, {"file": "references"}]}
-    build_site(book, pages, toc, folder / "html", title=f"mortlib sweep {chapter.name}")
+    return pages, toc
 
 
 def _axis(parameter: Parameter, values: Any) -> list[Any]:

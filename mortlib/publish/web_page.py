@@ -15,11 +15,12 @@ from typing import Any
 import nbformat
 from nbformat import NotebookNode
 
-from mortlib.publish.book import tags
-from mortlib.publish.katex import katex_script
+from mortlib.publish.book import note_of, tags
+from mortlib.publish.maths import breakable, mathjax_files
 from mortlib.publish.parameters import read_parameters, run_command
 from mortlib.publish.scorecard import chapter_box
 from mortlib.publish.scores import Score
+from mortlib.publish.settings import AS_PUBLISHED
 from mortlib.publish.web_tables import plain, settings_box, typeset
 
 SAMPLE_BANNER = """\
@@ -28,7 +29,6 @@ SAMPLE_BANNER = """\
 This page was made from the simulated sample. Its numbers describe no real population, and
 nothing on it is compared with a paper. `mortlib build --stored` builds the real-data book.
 :::"""
-_DISPLAY = re.compile(r"\$\$(.+?)\$\$", re.DOTALL)
 _NOT_RUN = "the book was built from stored outputs. Run the chapter to get it."
 _LINK_TO_PAGE = re.compile(r"(?<!!)\[([^\[\]]+)\]\((?!\w+:)[^()\s]*\.(?:ipynb|md)(?:#[^()\s]*)?\)")
 
@@ -38,9 +38,7 @@ class Pages:
     """Files for Sphinx to read, and files to put beside the pages that it writes."""
 
     sources: dict[str, bytes] = field(default_factory=dict)
-    downloads: dict[str, bytes] = field(
-        default_factory=lambda: {"_static/katex.min.js": katex_script()}
-    )
+    downloads: dict[str, bytes] = field(default_factory=mathjax_files)
 
     def add_notebook(
         self,
@@ -59,9 +57,11 @@ class Pages:
             for output in cell.get("outputs", []):
                 _show_output(output, name, files, alone)
             if cell.cell_type == "markdown":
-                cell.source = _DISPLAY.sub(lambda found: f"$${_breakable(found[1])}$$", cell.source)
-            if alone and cell.cell_type == "markdown":
-                cell.source = _LINK_TO_PAGE.sub(r"\1", cell.source)
+                cell.source = breakable(cell.source)
+                if alone:
+                    cell.source = _LINK_TO_PAGE.sub(r"\1", cell.source)
+                else:  # the book is the published run
+                    cell.source = cell.source.replace(AS_PUBLISHED, "").lstrip()
         link = f'<a href="{name}/{name}.ipynb" download>Download this notebook</a>'
         header = [f'<p class="mortlib-download">{link}</p>', *[SAMPLE_BANNER] * sample]
         _put_under_title(shown, "\n\n".join(header))
@@ -84,22 +84,11 @@ def labelled(notebook: NotebookNode, sample: bool) -> NotebookNode:
     return notebook
 
 
-def _breakable(maths: str) -> str:
-    """Formulas set side by side, each kept whole if it is short, so that lines break between."""
-    parts = maths.split(r"\qquad")
-    nested = any(
-        p.count("{") != p.count("}") or p.count(r"\left") != p.count(r"\right") for p in parts
-    )
-    if len(parts) == 1 or nested or r"\begin" in maths:
-        return maths
-    return r"\qquad\allowbreak ".join(f"{{{p.strip()}}}" if len(p) < 60 else p for p in parts)
-
-
 def _show_output(output: NotebookNode, folder: str, files: dict[str, bytes], alone: bool) -> None:
     data = output.get("data", {})
     if alone and "text/markdown" in data:
         data["text/markdown"] = _LINK_TO_PAGE.sub(r"\1", data["text/markdown"])
-    about = output.get("metadata", {}).get("mortlib", {})
+    about = note_of(output)
     if "scores" in about:
         data["text/html"] = chapter_box([Score(**row) for row in about["scores"]])
     elif "mortlib-table" in data.get("text/html", ""):

@@ -57,9 +57,9 @@ window.checks = (() => {
     // TeX, or Markdown, that reached the reader as it was typed.
     rawMarkup() {
       const raw = /\\[a-zA-Z]{2,}|\\[([]|\$\$|\$[^$\s\d][^$]*\$|\{(cite|ref|doc|eq)\b|\*\*\w|\]\(/;
-      const texts = [...textOutside("pre, code, script, style, .katex, .sig")];
-      const unrendered = all(".math").filter((maths) => !maths.querySelector(".katex"));
-      const unknown = all(".katex-error, .katex [style*='#cc0000']");
+      const texts = [...textOutside("pre, code, script, style, mjx-container, .sig")];
+      const unrendered = all(".math").filter((maths) => !maths.querySelector("mjx-math"));
+      const unknown = all("mjx-merror, mjx-math [style*='color: red']");
       return [...texts.filter((text) => raw.test(text.data)), ...unrendered, ...unknown].map(name);
     },
 
@@ -77,7 +77,7 @@ window.checks = (() => {
     overflow() {
       const width = document.documentElement.clientWidth;
       const scrolls = (node) => ["auto", "scroll"].includes(getComputedStyle(node).overflowX);
-      const wide = all("p, li, dd, dt, h1, h2, h3, img, table, pre, figure, form, .katex-html").filter(
+      const wide = all("p, li, dd, dt, h1, h2, h3, img, table, pre, figure, form, mjx-math").filter(
         (element) =>
           element.getBoundingClientRect().right > width + 1 &&
           ![...ancestors(element.parentElement)].some((n) => article().contains(n) && n !== article() && scrolls(n)),
@@ -88,7 +88,7 @@ window.checks = (() => {
 
     // Text below the contrast that WCAG asks for, and figures that the theme has dimmed.
     faint() {
-      const texts = [...textOutside("script, style, svg, .headerlink, .katex-mathml, .copybtn")];
+      const texts = [...textOutside("script, style, svg, .headerlink, mjx-assistive-mml, .copybtn")];
       const elements = new Set(texts.map((text) => text.parentElement));
       const dimmed = all("img").filter((image) => getComputedStyle(image).filter !== "none");
       return [...[...elements].filter((e) => contrast(e) < 4.5), ...dimmed].slice(0, 10).map(name);

@@ -126,9 +126,9 @@ def test_a_figure_keeps_its_colours_in_the_dark_theme(page):
 
 def test_maths_renders_from_the_disk_with_no_server(page, site):
     page.goto((site / "notebooks/foundations/life-tables.html").as_uri())
-    expect(page.locator(".katex").first).to_be_visible()
+    expect(page.locator("mjx-math").first).to_be_visible()
     page.wait_for_function(
-        "[...document.fonts].some(f => /KaTeX/.test(f.family) && f.status == 'loaded')"
+        "[...document.fonts].some(f => /MJX/.test(f.family) && f.status == 'loaded')"
     )
 
 

@@ -1,54 +1,41 @@
 """nbval reruns each chapter and compares what it shows with what is stored.
 
 With real data, that is the notebook's own outputs. Without, it is the results in ``sample/``.
-The same run checks the numbers in each figure, by their fingerprints.
+The same run checks the numbers in each figure, by their fingerprints, and ends with the file in
+``claims/`` that holds the chapter's prose to its results.
 After a change that is meant, run ``mortlib refresh CHAPTER``.
 """
 
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import nbformat
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from mortlib.io.downloads import locate, pinned_files
-from mortlib.paths import PROJECT
-from mortlib.publish.book import Book, recorded, write_notebook
+from mortlib.publish.book import recorded, write_notebook
+from mortlib.publish.execution import kernel_environment
 from mortlib.publish.figure_data import fingerprint, numbers
-from mortlib.publish.forks import KEEP_MEMORY, ONE_THREAD
-from mortlib.publish.job import Job, kernel_environment
-from mortlib.publish.stored import sample_notebook
+from tests.book.chapters import BOOK, REAL_DATA, each, sample_notebook
 
-BOOK = Book(PROJECT)
-REAL_DATA = all(map(locate, pinned_files()))
-QUICK_PYTEST = """
-from mortlib.publish.startup import skip_slow_imports
-skip_slow_imports()
-import pytest
-raise SystemExit(pytest.main())
-"""
-each_chapter = pytest.mark.parametrize("chapter", BOOK.chapters, ids=lambda chapter: chapter.name)
+HERE = Path(__file__).parent
 
 
 def nbval(chapter, notebook, sample, folder):
     """Run nbval in ``folder``, which also takes any files that the chapter writes."""
     write_notebook(folder / chapter.path.name, notebook)
-    for name, path in Job(chapter).inputs.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, folder / name)
     alone = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "IPYTHONDIR": str(folder / ".ipython")}
-    environment = {**os.environ, **ONE_THREAD, **KEEP_MEMORY, **kernel_environment(sample), **alone}
+    environment = {**os.environ, **kernel_environment(sample), **alone}
     environment["MORTLIB_FINGERPRINTS"] = str(folder / "drawn.jsonl")
-    environment.pop("MPLBACKEND", None)
     options = ["-p", "nbval.plugin", "--nbval", "--nbval-current-env", "-q", "--color=no"]
+    options += ["--nbval-sanitize-with", HERE / "sanitise.cfg"]
     return subprocess.run(
-        [sys.executable, "-c", QUICK_PYTEST, *options, chapter.path.name],
+        [sys.executable, "-m", "pytest", *options, chapter.path.name],
         cwd=folder,
         env=environment,
         capture_output=True,
@@ -72,15 +59,18 @@ def check_figures(notebook, folder):
 
 
 @pytest.mark.real_data
-@each_chapter
+@each(BOOK.chapters)
 def test_real_data_gives_the_stored_outputs(chapter, tmp_path):
-    done = nbval(chapter, chapter.notebook(), False, tmp_path)
+    notebook = chapter.notebook()
+    if (claims := HERE / "claims" / f"{chapter.name}.py").exists():
+        notebook.cells.append(nbformat.v4.new_code_cell(claims.read_text("utf-8")))
+    done = nbval(chapter, notebook, False, tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
     check_figures(chapter.notebook(), tmp_path)
 
 
 @pytest.mark.skipif(REAL_DATA, reason="checked on real data instead; see `make test-sample`")
-@each_chapter
+@each(BOOK.chapters)
 def test_the_sample_gives_the_recorded_results(chapter, tmp_path):
     done = nbval(chapter, sample_notebook(chapter), True, tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -1,21 +1,25 @@
-"""Chapters on other settings and other countries: on real data if it is here, else the sample."""
+"""Chapters as a reader reruns them: with the ``papermill`` command alone, from another folder.
 
+They run on real data if it is here, and otherwise on the sample.
+"""
+
+import os
 import re
+import subprocess
+import sys
 
+import nbformat
 import pytest
 
 from mortlib import DataError
-from mortlib.io.downloads import locate, pinned_files
-from mortlib.paths import PROJECT
-from mortlib.publish.book import Book
-from mortlib.publish.errors import RefusalError
-from mortlib.publish.job import Job, execute
-from mortlib.publish.kernel import Kernel
-from mortlib.publish.parameters import check_values
-from mortlib.publish.stored import sample_notebook
+from mortlib.publish.book import code_cells, recorded, tags
+from mortlib.publish.execution import kernel_environment
+from mortlib.publish.job import Job
+from mortlib.publish.parameters import check_values, show_value
+from mortlib.publish.standalone import Standalone
+from mortlib.publish.students import without_solutions
+from tests.book.chapters import BOOK, REAL_DATA, each, sample_notebook
 
-BOOK = Book(PROJECT)
-SAMPLE = not all(map(locate, pinned_files()))
 ALL_CAUSE = [
     chapter
     for chapter in BOOK.chapters
@@ -31,21 +35,32 @@ COUNTRIES = [
 ]
 
 
-def run(chapter, values):
-    job = Job(chapter, SAMPLE, check_values(chapter.parameters, values), chapter.path.parent)
-    job.check_data()
-    return job.notebook(execute(job.notebook(), job.sample, job.inputs, Kernel()))
+def papermill(path, values, folder):
+    """The notebook that the command writes, and the error that stopped it, if any."""
+    options = [word for name, value in values.items() for word in ("-p", name, show_value(value))]
+    environment = {**os.environ, **kernel_environment(not REAL_DATA), "IPYTHONDIR": str(folder)}
+    quietly = ["--no-progress-bar", "--no-request-save-on-cell-execute"]
+    command = [sys.executable, "-m", "papermill", path, "out.ipynb", *options, *quietly]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert "unknown parameter" not in done.stderr
+    notebook = nbformat.read(folder / "out.ipynb", 4)
+    error = next((output for output in outputs(notebook) if output.output_type == "error"), None)
+    assert bool(done.returncode) == bool(error), done.stderr
+    return notebook, error
+
+
+def outputs(notebook):
+    return [output for cell in code_cells(notebook) for output in cell.outputs]
 
 
 def texts(notebook):
-    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
-    shown = (output.get("data", {"text/plain": output.get("text")}) for output in outputs)
+    shown = (output["data"] for output in outputs(notebook) if "data" in output)
     return {data.get("text/html") or data["text/plain"] for data in shown}
 
 
 def check_reads_well(notebook):
     """No sentence holds a number that failed, and any warning is one of the library's own."""
-    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
+    for output in outputs(notebook):
         if output.get("name") == "stderr":
             kinds = set(re.findall(r"\b\w*Warning(?=:)", output.text))
             ours = {"DataWarning", "EstimateWarning", "ConvergenceWarning", "ForecastWarning"}
@@ -55,22 +70,39 @@ def check_reads_well(notebook):
             assert not re.search(r"(?<![\\\w])(nan|inf)\b", sentence), sentence
 
 
-@pytest.mark.parametrize("chapter", [c for c in BOOK.chapters if c.example], ids=lambda c: c.name)
-def test_a_second_set_of_parameters_gives_other_results(chapter):
-    notebook = run(chapter, chapter.example)
+@each([chapter for chapter in BOOK.chapters if chapter.example])
+def test_a_second_set_of_parameters_gives_other_results(chapter, tmp_path):
+    notebook, error = papermill(chapter.path, chapter.example, tmp_path)
+    assert not error, "\n".join(error.traceback)
     check_reads_well(notebook)
-    assert texts(notebook) - texts(sample_notebook(chapter) if SAMPLE else chapter.notebook())
+    published = chapter.notebook() if REAL_DATA else sample_notebook(chapter)
+    assert recorded(notebook, "rerun") and len(texts(notebook) - texts(published)) > 1
 
 
 @pytest.mark.parametrize("country", COUNTRIES)
-@pytest.mark.parametrize("chapter", ALL_CAUSE, ids=lambda chapter: chapter.name)
-def test_an_all_cause_chapter_runs_on_a_country_or_says_what_it_lacks(chapter, country):
-    if chapter.example == {"dataset": country}:
-        pytest.skip("run as the chapter's second set of parameters")
-    try:
-        notebook = run(chapter, {"dataset": country})
-    except (DataError, RefusalError) as refusal:
-        print(refusal)
-        assert country in ("iceland", "belgium") or re.search(r"\bneeds?\b|covers", str(refusal))
+@each(ALL_CAUSE)
+def test_an_all_cause_chapter_runs_on_a_country_or_says_what_it_lacks(chapter, country, tmp_path):
+    notebook, error = papermill(chapter.path, {"dataset": country}, tmp_path)
+    if error:
+        assert error.ename == "DataError", "\n".join(error.traceback)
+        assert country in ("iceland", "belgium") or re.search(r"\bneeds?\b|covers", error.evalue)
     else:
         check_reads_well(notebook)
+
+
+@pytest.mark.parametrize(
+    ("line", "values"), [('sex = "men"', {"sex": "men"}), ("", {"dataset": "usa-causes"})]
+)
+def test_a_handout_refuses_a_bad_value_as_the_command_does(line, values, tmp_path):
+    chapter = BOOK.chapter("poisson-models")
+    with pytest.raises(DataError) as refusal:
+        Job(chapter, not REAL_DATA, check_values(chapter.parameters, values)).check_data()
+    handout = Standalone(BOOK).notebook(without_solutions(chapter.notebook()), chapter.page)
+    cells = code_cells(handout)
+    place = next(number for number, cell in enumerate(cells) if "parameters" in tags(cell))
+    if line:  # as after an edit in Jupyter, which loses the line's comment too
+        cells[place].source = re.sub(r"(?m)^sex = .*", line, cells[place].source)
+    nbformat.write(handout, tmp_path / chapter.path.name)
+    notebook, error = papermill(chapter.path.name, {} if line else values, tmp_path)
+    assert error.evalue == str(refusal.value)
+    assert error in code_cells(notebook)[place + 1 + (not line)].outputs

@@ -6,33 +6,25 @@ import re
 from collections import Counter
 from importlib import import_module
 
-import pytest
-
 from mortlib import papers
 from mortlib.paths import PROJECT
-from mortlib.publish.book import Book, files_under, recorded, tags
+from mortlib.publish.book import code_cells, files_under, recorded, tags
 from mortlib.publish.parameters import check_values
 from mortlib.publish.scorecard import Scorecard
 from mortlib.publish.scores import REPRODUCED
-from mortlib.publish.stored import COVER, first_picture, sample_notebook
+from mortlib.publish.stored import COVER, first_picture
 from mortlib.publish.students import without_solutions
+from tests.book.chapters import BOOK, LESSONS, each, sample_notebook
 
-BOOK = Book(PROJECT)
 PUBLIC = r"mortlib(\.plots|\.actuarial|\.papers(\.\w+)?)?"
 PACKAGES = {name: f"mortlib.{name}" for name in ("plots", "actuarial")}
 PACKAGES |= {name: f"mortlib.papers.{name}" for name in papers.__all__}
-NOT_LESSONS = {"front", "explorer"}
 OF_ONE_RUN = {
     "a path": r"(?<![\w./<])/(?:home|Users|root|tmp|var|work)/|\b[A-Z]:\\\\\w|site-packages",
     "a timing": r"Wall time|CPU times|\d ?it/s|\d ?s/it",
     "a date": r"\b20\d\d-\d\d-\d\d\b|\b\d\d:\d\d:\d\d\b",
     "an address in memory": r" at 0x[0-9a-f]+",
 }
-each_chapter = pytest.mark.parametrize("chapter", BOOK.chapters, ids=lambda chapter: chapter.name)
-
-
-def code_cells(notebook):
-    return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
 def names_read(cells):
@@ -59,7 +51,7 @@ def test_the_readme_shows_the_scorecards_totals_and_the_front_pages_figure():
     assert (PROJECT / COVER).read_bytes() == first_picture(BOOK.chapter("front").notebook())
 
 
-@each_chapter
+@each(BOOK.chapters)
 def test_a_notebook_holds_no_paths_timings_or_dates(chapter):
     notebook = chapter.notebook()
     assert set(notebook.metadata) <= {"kernelspec", "language_info", "mortlib"}
@@ -71,7 +63,7 @@ def test_a_notebook_holds_no_paths_timings_or_dates(chapter):
         assert not re.findall(pattern, json.dumps(outputs)), f"holds {kind}"
 
 
-@each_chapter
+@each(BOOK.chapters)
 def test_a_notebook_was_run_in_order_and_explains_its_figures_and_verdicts(chapter):
     notebook = chapter.notebook()
     cells = code_cells(notebook)
@@ -86,7 +78,7 @@ def test_a_notebook_was_run_in_order_and_explains_its_figures_and_verdicts(chapt
     assert [row["what"] for row in rows if row["verdict"] != REPRODUCED and not row["reason"]] == []
 
 
-@each_chapter
+@each(BOOK.chapters)
 def test_a_chapter_has_short_cells_and_uses_public_names_only(chapter):
     cells = code_cells(chapter.notebook())
     assert max(len(cell.source.splitlines()) for cell in cells) <= 40
@@ -106,7 +98,7 @@ def test_a_chapter_has_short_cells_and_uses_public_names_only(chapter):
                 assert node.attr in import_module(package).__all__
 
 
-@each_chapter
+@each(BOOK.chapters)
 def test_each_parameter_is_explained_and_used(chapter):
     used = names_read(code_cells(chapter.notebook()))
     for name, parameter in chapter.parameters.items():
@@ -117,9 +109,7 @@ def test_each_parameter_is_explained_and_used(chapter):
         assert check_values(chapter.parameters, chapter.example), "no second set of parameters"
 
 
-@pytest.mark.parametrize(
-    "chapter", [c for c in BOOK.chapters if c.name not in NOT_LESSONS], ids=lambda c: c.name
-)
+@each(LESSONS)
 def test_a_chapter_has_parameters_results_and_solved_exercises(chapter):
     notebook = chapter.notebook()
     assert chapter.parameters
@@ -130,7 +120,7 @@ def test_a_chapter_has_parameters_results_and_solved_exercises(chapter):
     assert not left & {cell.source for cell in solved}
 
 
-@each_chapter
+@each(BOOK.chapters)
 def test_the_recorded_sample_results_fit_the_chapter_and_say_simulated(chapter):
     for cell in code_cells(sample_notebook(chapter)):
         for output in cell.outputs:

@@ -5,13 +5,13 @@ from itertools import product
 
 import nbformat
 import pytest
+from mortlib.publish.kernel import Kernel
 
 from mortlib.io.catalogue import DATASETS
 from mortlib.io.downloads import locate
 from mortlib.paths import PROJECT
 from mortlib.publish.book import Book, recorded
 from mortlib.publish.job import Job, execute
-from mortlib.publish.kernel import Kernel
 
 JAPAN = {name: locate(name) for name in DATASETS["japan"].files}
 

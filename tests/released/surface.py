@@ -1,6 +1,5 @@
 """What a release promises, as JSON: ``python -m tests.released.surface``."""
 
-import ast
 import inspect
 import json
 from importlib import import_module
@@ -30,16 +29,6 @@ def commands(command=main, path="mortlib"):
     return {path: sorted(option for parameter in command.params for option in parameter.opts)}
 
 
-def imports():
-    found = {}
-    for chapter in Book(PROJECT).chapters:
-        code = (cell.source for cell in chapter.notebook().cells if cell.cell_type == "code")
-        for node in ast.walk(ast.parse("\n".join(code))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("mortlib"):
-                found.setdefault(node.module, set()).update(alias.name for alias in node.names)
-    return {module: sorted(names) for module, names in sorted(found.items())}
-
-
 def members(name, value):
     """A public name, and a class's public members, each with its signature if it has one."""
     if inspect.isfunction(value):
@@ -57,7 +46,6 @@ def members(name, value):
 def surface():
     public = (members(name, getattr(ml, name)) for name in ml.__all__)
     return {
-        "imports": imports(),
         "public": {name: each for found in public for name, each in found.items()},
         "commands": commands(),
         "chapters": {
