@@ -17,8 +17,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from mortlib.publish.forks import ONE_THREAD
 from threadpoolctl import threadpool_limits
+
+from mortlib.publish.execution import ONE_THREAD
 
 if TYPE_CHECKING:
     from mortlib import Mortality

@@ -119,7 +119,7 @@ class Job:
 
         The catalogue's files need no reading, since a table pins their hashes.
         """
-        code = [cell.source for cell in code_cells(self.run().notebook)]
+        code = [cell.source for cell in code_cells(self._kept(self.chapter.notebook()))]
         inputs = {name: file_hash(path) for name, path in self.inputs.items()}
         versions = [sys.version, *map(_version, _NUMERICAL_STACK)]
         return digest([code, self.settings(), self.sample, inputs, library_digest(), versions])

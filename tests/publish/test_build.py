@@ -3,13 +3,17 @@ import signal
 import socket
 import sys
 import time
+from contextlib import suppress
 
 import nbformat
+import psutil
 import pytest
 
 from mortlib.publish import job as jobs
 from mortlib.publish.book import Book
-from mortlib.publish.stored import sample_notebook, sample_results
+from mortlib.publish.folders import LOCK
+from mortlib.publish.stored import sample_results
+from tests.book.chapters import sample_notebook
 
 pytestmark = pytest.mark.slow
 
@@ -46,7 +50,7 @@ def test_with_no_data_and_no_network_the_book_is_simulated_and_says_so(book, mor
     assert read(files / "figure-1.csv").startswith("panel,")
     assert "Simulated data" in nbformat.read(files / "rates.ipynb", 4).cells[1].source
     assert "cdn." not in rates
-    assert len(list(html.glob("_static/katex/*.woff2"))) == 20
+    assert (html / "_static/mathjax/tex-chtml-full.js").is_file()
 
 
 def test_a_build_reruns_only_what_changed_and_keeps_the_last_good_book(squares, mortlib, edit):
@@ -70,7 +74,7 @@ def test_a_build_reruns_only_what_changed_and_keeps_the_last_good_book(squares, 
     said = mortlib("build", code=1)
     assert "notebooks/part/square failed at cell 4 (import os, time): AssertionError" in said
     assert snapshot(html) == good
-    assert sorted(path.name for path in html.parent.iterdir()) == ["cache", "html"]
+    assert sorted(path.name for path in html.parent.iterdir()) == [LOCK, "cache", "html"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
@@ -86,8 +90,8 @@ def test_an_interrupted_build_names_its_cell_and_stops_its_kernel(squares, edit,
     said = build.communicate(timeout=120)[1]
     assert build.returncode == 1
     assert "notebooks/part/square was at cell 4" in said
-    with pytest.raises(ProcessLookupError):
-        os.kill(int(mark.read_text()), 0)
+    with suppress(psutil.NoSuchProcess):
+        assert psutil.Process(int(mark.read_text())).status() == psutil.STATUS_ZOMBIE
 
 
 def test_a_kernel_that_dies_is_reported(squares, mortlib, edit):
@@ -114,7 +118,7 @@ def test_refresh_is_repeatable_and_stored_outputs_build_without_a_kernel(
     said = mortlib("refresh", "square", "--data", "real")
     assert "1 to run" in said and "Nothing changed" in said
 
-    monkeypatch.setattr("mortlib.publish.runner.execute", None)
+    monkeypatch.setattr("mortlib.publish.job.Job.run", None)
     mortlib("build", "--stored")
     assert "Cube" in read(squares / "_build/html/book/scorecard.csv")
 

@@ -5,13 +5,12 @@ from itertools import product
 
 import nbformat
 import pytest
-from mortlib.publish.kernel import Kernel
 
 from mortlib.io.catalogue import DATASETS
 from mortlib.io.downloads import locate
 from mortlib.paths import PROJECT
 from mortlib.publish.book import Book, recorded
-from mortlib.publish.job import Job, execute
+from mortlib.publish.job import Job
 
 JAPAN = {name: locate(name) for name in DATASETS["japan"].files}
 
@@ -59,5 +58,5 @@ def test_life_tables_runs_on_a_wonder_export_with_no_population_from_85(tmp_path
     (tmp_path / "wonder.txt").write_text("\n".join(lines))
     job = Job(Book(PROJECT).chapter("life-tables"), values={"dataset": "wonder.txt"}, base=tmp_path)
     job.check_data()
-    said = str(execute(job.notebook(), False, job.inputs, Kernel()).outputs)
+    said = str(job.run().execute(job.inputs).outputs)
     assert "no exposures at ages 85-99" in said and "This page uses ages 0-84" in said

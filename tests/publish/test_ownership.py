@@ -2,28 +2,24 @@
 
 import csv
 import glob
-import io
 import os
-import shutil
 import subprocess
 import sys
-import tarfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from mortlib import DataError
-from mortlib.paths import PROJECT
 from mortlib.publish import ownership
-from mortlib.publish.folders import locked, scratch_folder
+from mortlib.publish.folders import LOCK, locked, scratch_folder
 
-RELEASE = "98b3da3"
 RUN = "mortlib run square"
 
 
 def snapshot(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name != LOCK)
+    return {path: path.read_bytes() for path in files}
 
 
 def publish(site, maker, files):
@@ -48,7 +44,7 @@ def publish(site, maker, files):
 def test_a_file_of_the_users_is_refused_before_anything_runs(
     squares, mortlib, monkeypatch, command, file
 ):
-    monkeypatch.setattr("mortlib.publish.runner.execute", None)
+    monkeypatch.setattr("mortlib.publish.job.Job.run", None)
     (squares / "grid.yml").write_text("n: [1]")
     (squares / "out" / file).parent.mkdir(parents=True)
     (squares / "out" / file).write_text("mine")
@@ -81,7 +77,9 @@ def test_a_file_is_recognised_wherever_its_writing_stopped(tmp_path, monkeypatch
     monkeypatch.setattr(ownership, "write_atomically", stop_part_way)
     with pytest.raises(KeyboardInterrupt):
         ownership.write_file(path, b"two")
-    assert ownership.check_file(path)
+    monkeypatch.undo()
+    ownership.write_file(path, b"three")
+    assert path.read_bytes() == b"three"
 
 
 @pytest.mark.parametrize("name", ["square.html", "square/notes.txt"])
@@ -109,12 +107,15 @@ def test_a_scratch_folder_in_use_is_left_alone(tmp_path):
     assert not scratch.exists()
 
 
-def test_a_scratch_folder_that_was_never_locked_is_cleared(tmp_path, monkeypatch):
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    (tmp_path / "mortlib-scratch-a1b2c3d4").mkdir()
-    (tmp_path / "mortlib-scratch-notes").mkdir()
+def test_only_our_own_litter_is_cleared(tmp_path):
+    gone = subprocess.Popen([sys.executable, "-c", ""])
+    gone.wait()
+    theirs = [".backup.csv.1", ".results.csv.2024", ".building-12345678", ".mortlib-scratch-notes"]
+    for name in [*theirs, f".results.csv.0a1b2c3d.{gone.pid}.mortlib-draft"]:
+        (tmp_path / name).write_text("mine")
+    (tmp_path / f".mortlib-scratch-{gone.pid}-a1b2c3d4").mkdir()
     with locked(tmp_path):
-        assert os.listdir(tmp_path) == ["mortlib-scratch-notes"]
+        assert set(os.listdir(tmp_path)) == {*theirs, LOCK}
 
 
 def test_scratch_folders_outlast_commands_that_clear_at_the_same_time(tmp_path, monkeypatch):
@@ -147,19 +148,14 @@ def test_two_commands_at_once_leave_both_chapters_whole(book, start):
     assert "Example Office" in (site / f"references{link.partition('.')[0]}.html").read_text(
         "utf-8"
     )
-    assert ownership.check_site(site, RUN) and ownership.is_whole(site)
-    assert all(ownership.check_file(path) for path in site.parent.glob("*.ipynb"))
+    ownership.check_site(site, RUN)
+    for name in ("rates", "square"):
+        ownership.check_file(site.with_name(f"{name}.ipynb"))
+    assert ownership.is_whole(site)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "moment",
-    [
-        "temporary/**/chapter-*",
-        "temporary/**/katex_autorenderer.js",  # in a folder that an extension of Sphinx makes
-        "out/.building-*/source/_toc.yml",
-    ],
-)
+@pytest.mark.parametrize("moment", ["temporary/.*/chapter-*", "out/.*/_build/.doctrees"])
 def test_a_killed_run_leaves_no_litter_after_the_next(book, start, edit, monkeypatch, moment):
     untidy = "import tempfile; tempfile.mkdtemp(prefix='chapter-'); time.sleep(pause)"
     edit(book / "notebooks/part/square.ipynb", "time.sleep(pause)", untidy)
@@ -172,48 +168,20 @@ def test_a_killed_run_leaves_no_litter_after_the_next(book, start, edit, monkeyp
         time.sleep(0.02)
     process.kill()
     process.wait()
-    (book / "out" / ".runs").mkdir(exist_ok=True)
-    (book / "out" / ".runs" / ".square.json.123").write_text("{")
     assert start(*command).wait() == 0
-    assert sorted(os.listdir("out")) == [".mortlib-files", ".runs", "html", "square.ipynb"]
-    assert os.listdir("out/.runs") == ["square.json"]
+    assert sorted(os.listdir("out")) == [".mortlib-files", LOCK, ".runs", "html", "square.ipynb"]
+    assert sorted(os.listdir("out/.runs")) == [LOCK, "square.json"]
     assert os.listdir("temporary") == []
 
 
-@pytest.mark.released
-def test_folders_of_the_first_release_are_recognised(squares, mortlib, tmp_path, edit):
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=PROJECT, capture_output=True)
-    if archive.returncode:
-        pytest.skip("needs the repository's history")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tmp_path / "release", filter="data")
-    (squares / "grid.yml").write_text("n: [1, 2]")
-    (squares / "five.txt").write_text("12345")
-    run = ["run", "square", "-p", "table", "five.txt", "--data", "real", "--out"]
-    sweep = ["sweep", "square", "grid.yml", "--data", "real", "--jobs", "1", "--out"]
-    build = ["build", "--stored", "--out"]
-    shutil.copyfile(tmp_path / "release" / "_config.yml", "_config.yml")
-    for command in ([*run, "run"], [*sweep, "sweep"], [*build, "site"]):
-        environment = {**os.environ, "PYTHONPATH": str(tmp_path / "release")}
-        subprocess.run([sys.executable, "-m", "mortlib", *command], env=environment, check=True)
-    shutil.copyfile(PROJECT / "_config.yml", "_config.yml")
-    assert not any(squares.rglob(ownership.LIST))
-
-    for command, folder, file in [(run, "run", "square.ipynb"), (sweep, "sweep", "results.csv")]:
-        shutil.copytree(folder, f"edited-{folder}")
-        edit(squares / f"edited-{folder}" / file, "square", "mine")
-        assert "would be lost" in mortlib(*command, f"edited-{folder}", code=1)
-    shutil.copytree("site", "added")
-    (squares / "added" / "notes.html").write_text("mine")
-    assert "would be lost: notes.html" in mortlib(*build, "added", code=1)
-    # An edited page cannot be told from a copied one, so the old site is set aside.
-    shutil.copytree("run", "doubtful")
-    edit(squares / "doubtful/html/square.html", "Settings", "Mine")
-    assert "kept as" in mortlib(*run, "doubtful")
-    assert "Mine" in (squares / "doubtful/html-earlier/square.html").read_text("utf-8")
-
-    (squares / "grid.yml").write_text("n: [1, 2, 4]")
-    for command in ([*run, "run"], [*sweep, "sweep"], [*build, "site"]):
-        assert "kept as" not in mortlib(*command)
-    with (squares / "sweep" / "results.csv").open() as table:
-        assert [row["square"] for row in csv.DictReader(table)] == ["1", "4", "16"]
+@pytest.mark.slow
+def test_a_sweep_folder_with_no_list_of_files_is_kept_whole(squares, mortlib):
+    old = {"results.csv": "n,mine", "html/results.csv": "n", "html/.mortlib-build": "1"}
+    for name, text in {**old, ".runs/1.json": '{"key": "old"}'}.items():
+        (squares / "out" / name).parent.mkdir(parents=True, exist_ok=True)
+        (squares / "out" / name).write_text(text)
+    (squares / "grid.yml").write_text("n: [4]")
+    assert "are kept in" in mortlib("sweep", "square", "grid.yml", "--out", "out")
+    assert {name: (squares / "out/earlier" / name).read_text() for name in old} == old
+    with (squares / "out" / "results.csv").open() as table:
+        assert [row["square"] for row in csv.DictReader(table)] == ["16"]

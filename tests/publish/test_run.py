@@ -51,7 +51,7 @@ def test_a_value_never_runs_as_code(squares, mortlib, tmp_path):
     ],
 )
 def test_faults_are_found_before_a_kernel_starts(book, mortlib, monkeypatch, arguments, said):
-    monkeypatch.setattr("mortlib.publish.runner.execute", None)
+    monkeypatch.setattr("mortlib.publish.job.Job.run", None)
     assert said in mortlib("run", *arguments.split(), code=1).splitlines()[-1]
 
 

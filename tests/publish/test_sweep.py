@@ -3,15 +3,18 @@ import json
 import os
 import socket
 import time
+from concurrent.futures import as_completed
+from functools import partial
 
 import pytest
 
 from mortlib import DataError
 from mortlib.publish import sweep
 from mortlib.publish.book import Book
-from mortlib.publish.job import Job, Outcome
+from mortlib.publish.executors import dask_cluster, local_cores
+from mortlib.publish.job import Job
 from mortlib.publish.parameters import read_parameters
-from mortlib.publish.runner import local_cores
+from mortlib.publish.runner import run_all
 
 pytestmark = pytest.mark.slow
 
@@ -59,15 +62,13 @@ def test_failed_runs_are_reported_and_the_rest_kept(squares, mortlib, monkeypatc
 def test_a_dask_worker_with_no_shared_folder_gives_the_same_outcome(
     book, own_files, start, tmp_path, monkeypatch
 ):
-    distributed = pytest.importorskip("distributed")
-    from mortlib.publish.cluster import dask_cluster
-
+    pytest.importorskip("distributed")
     values = {"dataset": "deaths.csv,exposures.csv"}
     jobs = {
         "own": Job(Book(book).chapter("rates"), values=values, base=own_files),
         "bad": Job(Book(book).chapter("square"), values={"n": 13}),
     }
-    local = dict(local_cores(1)(jobs))
+    local = run_all(jobs, tmp_path / "local", local_cores)[0]
     (tmp_path / "worker").mkdir()
     monkeypatch.chdir(tmp_path / "worker")
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -84,17 +85,15 @@ def test_a_dask_worker_with_no_shared_folder_gives_the_same_outcome(
         start("distributed.cli.dask_worker", address, *loopback, "--nthreads", 1, "--no-nanny")
         return as_completed(*arguments, **options)
 
-    as_completed = distributed.as_completed
-    monkeypatch.setattr(distributed, "as_completed", hide_folders_then_start)
-    remote = dict(dask_cluster(address)(jobs))
-    assert isinstance(remote["own"], Outcome), remote["own"]
+    monkeypatch.setattr("mortlib.publish.runner.as_completed", hide_folders_then_start)
+    remote, failed = run_all(jobs, tmp_path / "remote", partial(dask_cluster, address=address))
     assert remote["own"] == local["own"]
-    assert "at cell 4 (import os, time): AssertionError: unlucky" in str(remote["bad"])
+    assert "at cell 4 (import os, time): AssertionError: unlucky" in str(failed["bad"])
 
 
 def test_a_scheduler_that_does_not_answer_is_named(squares, mortlib, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("mortlib.publish.cluster.TIMEOUT_SECONDS", 0.5)
+    monkeypatch.setattr("mortlib.publish.executors.TIMEOUT_SECONDS", 0.5)
     (squares / "grid.yml").write_text("n: [1]")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
