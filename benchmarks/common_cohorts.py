@@ -8,7 +8,7 @@ import numpy as np
 
 import mortlib as ml
 from benchmarks.harness import Row, duration, growth_power, peak_megabytes, save, seconds, speedup
-from mortlib.data.populations import each_population
+from mortlib.data.populations import by_population
 from mortlib.papers.cairns.plain import PlainAlgorithm
 from mortlib.papers.cairns.planted import plant
 from mortlib.papers.cairns.selection import study_cells
@@ -79,8 +79,8 @@ def scaling() -> Row:
 def main() -> None:
     """Run the comparisons and save them."""
     cells = partial(study_cells, ages=PAPER["ages"], cohorts=PAPER["cohorts"])
-    real = each_population(cells(ml.load("usa-causes").select(years=PAPER["years"])))
-    simulated = each_population(cells(ml.load("simulated-education-causes"), sex="female"))
+    real = by_population(cells(ml.load("usa-causes").select(years=PAPER["years"])))
+    simulated = by_population(cells(ml.load("simulated-education-causes"), sex="female"))
     rows = []
     for kind, populations in (("US", real), ("Simulated", simulated)):
         for name, data in populations.items():
@@ -89,7 +89,7 @@ def main() -> None:
 
     peak = peak_megabytes(
         "import mortlib as ml\n"
-        "from mortlib.models.common_cohort.planted import plant\n"
+        "from mortlib.papers.cairns.planted import plant\n"
         f"ml.common_cohorts(plant(48, 3, seed=1, **{PAPER}).data)"
     )
     rows.append(

@@ -12,7 +12,7 @@ from mortlib.data.mortality import Mortality
 from mortlib.demography.life_table import life_expectancy
 from mortlib.engine.layout import Layout
 from mortlib.engine.time_series import Arima
-from mortlib.forecast.future import project
+from mortlib.forecast.future import Future
 from mortlib.forecast.paths import Forecast
 from mortlib.forecast.scores import score
 from mortlib.models.fit import Fit
@@ -34,7 +34,7 @@ def poisson_worlds(fit: Fit, horizon: int, count: int, seed: int) -> Iterator[Wo
     longer = Layout(fit.model, fit.layout.ages, np.arange(years[0], years[-1] + horizon + 1))
 
     def start_again(effect: xr.DataArray, length: int, model: Arima) -> np.ndarray:
-        paths = project(effect, length, count, rng, model, parameters=False).values
+        paths = Future(length, count, rng, "shocks").project(effect, model).values[..., 1:]
         return np.asarray(paths - paths[..., :1] + effect.values[..., :1])
 
     effects = fit.effects._replace(period=start_again(fit.period, len(longer.years), Arima()))

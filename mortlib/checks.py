@@ -2,11 +2,14 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
+from inspect import signature
 
 import numpy as np
 
 from mortlib.errors import DataError
+
+LONGEST_HORIZON = 1000
 
 
 def require_counts(**counts: int) -> None:
@@ -14,6 +17,35 @@ def require_counts(**counts: int) -> None:
     for name, value in counts.items():
         if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
             raise DataError(f"{name} must be a whole number of at least 1, not {value!r}.")
+
+
+def require_horizon(horizon: int) -> None:
+    """Refuse a number of years ahead that is not whole, or is more likely a calendar year."""
+    require_counts(horizon=horizon)
+    if horizon > LONGEST_HORIZON:
+        raise DataError(
+            f"The horizon is a number of years ahead, not the last year, and its limit is "
+            f"{LONGEST_HORIZON:,}; got {horizon}."
+        )
+
+
+def require_level(level: float) -> None:
+    """Refuse an interval's level that is not a fraction."""
+    if not 0 < level < 1:
+        raise DataError(f"Give the interval's level as a fraction, such as 0.9; got {level}.")
+
+
+def require_options(who: str, function: Callable[..., object], options: Collection[str]) -> None:
+    """Refuse an option that ``function`` does not take after its first argument."""
+    if not options:
+        return
+    parameters = list(signature(function).parameters.values())[1:]
+    names = [each.name for each in parameters]
+    if any(each.kind is each.VAR_KEYWORD for each in parameters):
+        return
+    if unknown := [name for name in options if name not in names]:
+        offered = ", ".join(name for name in names if name not in getattr(function, "keywords", ()))
+        raise DataError(f"{who} takes no {unknown[0]}. Its own options are: {offered or 'none'}.")
 
 
 def require_choice(name: str, value: object, choices: Sequence[str]) -> None:

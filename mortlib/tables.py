@@ -5,6 +5,11 @@ import pandas as pd
 import xarray as xr
 
 
+def central(values: xr.DataArray) -> xr.DataArray:
+    """The median over ``draw``, if there are draws."""
+    return values.median("draw") if "draw" in values.dims else values
+
+
 def spread(draws: xr.DataArray) -> xr.Dataset:
     """The mean, standard deviation, median and central 90% interval over ``draw``."""
     like, values = draws.isel(draw=0, drop=True), draws.transpose("draw", ...).values

@@ -21,7 +21,6 @@ from __future__ import annotations
 from collections import Counter
 
 import pandas as pd
-import xarray as xr
 
 from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError
@@ -45,18 +44,6 @@ def grouping_names() -> list[str]:
         for path in tables
         if {"group", "members"} <= set(pd.read_csv(path, nrows=0).columns)
     )
-
-
-def grouping_table(name: str) -> pd.DataFrame:
-    """A grouping's table, indexed by group, with ``members`` as lists of cause labels."""
-    if name not in (names := grouping_names()):
-        raise DataError(f"There is no cause grouping {name!r}. Choose from: {', '.join(names)}.")
-    table = pd.read_csv(table_path(f"causes/{name}.csv"), dtype=str, keep_default_na=False)
-    numbers = [_parse_numbers(text) for text in table["members"]]
-    check_coverage(name, numbers)
-    labels = hcd_causes()["cause"].to_dict()
-    table["members"] = pd.Series([[labels[n] for n in group] for group in numbers])
-    return table.set_index("group").drop(index=LEFT_OUT, errors="ignore")
 
 
 def check_coverage(name: str, members: list[list[int]]) -> None:
@@ -86,7 +73,14 @@ def cause_groups(name: str) -> pd.DataFrame:
     >>> len(ml.cause_groups("level-1"))
     6
     """
-    return grouping_table(name)
+    if name not in (names := grouping_names()):
+        raise DataError(f"There is no cause grouping {name!r}. Choose from: {', '.join(names)}.")
+    table = pd.read_csv(table_path(f"causes/{name}.csv"), dtype=str, keep_default_na=False)
+    numbers = [_parse_numbers(text) for text in table["members"]]
+    check_coverage(name, numbers)
+    labels = hcd_causes()["cause"].to_dict()
+    table["members"] = pd.Series([[labels[n] for n in group] for group in numbers])
+    return table.set_index("group").drop(index=LEFT_OUT, errors="ignore")
 
 
 def group_causes(
@@ -107,47 +101,27 @@ def group_causes(
     strict
         If false, data whose causes do not make these groups is returned as it is.
     """
-    if not strict:
-        return group_if_possible(data, name, rest=rest)
     causes = _causes(data)
+    groups = _groups_for(causes, name)
+    if groups == {cause: [cause] for cause in causes} or (groups is None and not strict):
+        return data
     if not causes:
         raise DataError(
             f"The data is not divided by cause, so it cannot be grouped as {name!r}. "
             "Use data by cause, such as 'usa-causes', and group it before selecting a cause."
         )
-    groups = _groups_for(causes, name)
     if groups is None:
         raise DataError(
             f"The grouping {name!r} is built from HCD's 103 causes, but the data has "
             f"{len(causes)} ({', '.join(causes[:3])}, ...). Use all of 'usa-causes', or make "
             "your own groups with data.combine('cause', {group: [causes]})."
         )
-    return _apply(data, groups, rest)
-
-
-def group_if_possible(data: Mortality, name: str, *, rest: str | None = None) -> Mortality:
-    """Like `group_causes`, but data with any other list of causes is returned as it is."""
-    groups = _groups_for(_causes(data), name)
-    return data if groups is None else _apply(data, groups, rest)
+    return data.combine("cause", groups, rest=rest)
 
 
 def can_group(data: Mortality, name: str) -> bool:
     """Whether `group_causes` can put the data's causes into this grouping."""
     return _groups_for(_causes(data), name) is not None
-
-
-def stack_levels(broad: xr.DataArray, *finer: xr.DataArray) -> xr.DataArray:
-    """Values by cause in the order of a printed table, each label once.
-
-    First comes ``"all causes"``, the sum of ``broad``. Each level-2 group follows its parent.
-    """
-    total = broad.sum("cause", skipna=False).expand_dims(cause=["all causes"])
-    stacked = xr.concat([total, broad, *finer], "cause").drop_duplicates("cause")
-    labels = stacked["cause"].values.tolist()
-    parents = grouping_table("level-2")["level_1"]
-    parents = parents[parents.isin(labels)]
-    order = sorted(labels, key=lambda label: labels.index(parents.get(label, label)))
-    return stacked.sel(cause=order)
 
 
 def _causes(data: Mortality) -> list[str]:
@@ -157,7 +131,7 @@ def _causes(data: Mortality) -> list[str]:
 
 
 def _groups_for(causes: list[str], name: str) -> Groups | None:
-    table = grouping_table(name)
+    table = cause_groups(name)
     if set(causes) == set(hcd_causes()["cause"]):
         return {str(group): members for group, members in table["members"].items()}
     if causes and set(causes) <= set(table.index):
@@ -169,17 +143,10 @@ def _groups_for(causes: list[str], name: str) -> Groups | None:
             return {str(group): list(labels[numbers]) for group, numbers in members.items()}
     if name == "level-1":
         chapters = pd.read_csv(table_path("causes/chapters.csv"), index_col="cause")
-        for finer in (chapters, grouping_table("level-2")):
+        for finer in (chapters, cause_groups("level-2")):
             if set(causes) == set(finer.index):
                 return {g: list(finer.index[finer["level_1"] == g]) for g in table.index}
     return None
-
-
-def _apply(data: Mortality, groups: Groups, rest: str | None) -> Mortality:
-    causes = _causes(data)
-    if groups == {cause: [cause] for cause in causes}:
-        return data
-    return data.combine("cause", groups, rest=rest)
 
 
 def _parse_numbers(text: str) -> list[int]:

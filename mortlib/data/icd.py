@@ -33,11 +33,6 @@ def first_code(cause: str, revision: int) -> str:
     return f"{_FIRST_CHARACTERS[revision][index // 1000]}{index % 1000:03}"
 
 
-def cause_positions(codes: np.ndarray, revision: int) -> np.ndarray:
-    """Each code's position in `cause_names`, or ``UNMAPPED``."""
-    return Causes().positions(indices(codes, revision), revision)
-
-
 def indices(codes: np.ndarray, revision: int) -> np.ndarray:
     """Each code's index, or ``UNMAPPED``.
 

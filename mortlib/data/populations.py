@@ -52,11 +52,6 @@ def choose_populations(data: Mortality, sex: str, education: str) -> Mortality:
     return data
 
 
-def each_population(data: Mortality) -> dict[str, Mortality]:
-    """The data of each population, sex and education level, by name."""
-    return {name: data.select(**labels) for name, labels in populations(data.deaths).items()}
-
-
 @overload
 def by_population(values: xr.DataArray) -> xr.DataArray: ...
 @overload
@@ -74,7 +69,7 @@ def by_population(values: xr.DataArray | Mortality) -> xr.DataArray | dict[str, 
     ['women', 'men']
     """
     if isinstance(values, Mortality):
-        return each_population(values)
+        return {name: values.select(**own) for name, own in populations(values.deaths).items()}
     named = populations(values)
     parts = [
         values.sel(labels, drop=True).drop_vars("population", errors="ignore")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import islice
 from numbers import Integral
 
 import numpy as np
@@ -17,13 +18,19 @@ from mortlib.labels import listing, widths
 # never taken as less than the least spread. Only the worst influenza winters do so.
 OUTLYING, LEAST_SPREAD = 4.0, 0.012
 FEWEST_CHANGES, LONGEST_SHOCK = 7, 7
+MOST_SHOCKS = 1000
 
 
 def set_aside(data: Mortality, shocks: int | Iterable[int] | None) -> Mortality:
     """The data with its shock years' deaths missing, and remembered."""
     if shocks is None:
         return data
-    years = list(shocks) if isinstance(shocks, Iterable) else [shocks]
+    years = list(islice(shocks, MOST_SHOCKS + 1)) if isinstance(shocks, Iterable) else [shocks]
+    if len(years) > MOST_SHOCKS:
+        raise DataError(
+            f"shocks names more years than its limit of {MOST_SHOCKS:,}. List those of a war or a "
+            "pandemic, such as [2020, 2021, 2022]."
+        )
     if not all(isinstance(year, Integral) for year in years):
         raise DataError(f"Give shocks as a list of years, such as [2020, 2021]; got {shocks!r}.")
     if not years:

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
+from mortlib.data.composite_link import CompositeLink, rake
 from mortlib.data.mortality import Mortality, SplitFrom
-from mortlib.engine.composite_link import CompositeLink, rake
 from mortlib.errors import DataError
 from mortlib.labels import GROUP_DIMS, POPULATION_DIMS
 

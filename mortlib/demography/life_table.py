@@ -155,12 +155,21 @@ def closed_rates(
 
 
 def survival_probability(
-    mortality: Rates, age: int, to_age: int, *, cohort: bool = False, method: Method = "hmd"
+    mortality: Rates,
+    age: int,
+    to_age: int | None = None,
+    *,
+    upper_age: int | None = None,
+    cohort: bool = False,
+    method: Method = "hmd",
 ) -> xr.DataArray:
-    """The probability that someone alive at ``age`` reaches ``to_age``."""
+    """The probability that someone alive at ``age`` reaches ``upper_age``, or ``to_age``."""
+    if (to_age is None) == (upper_age is None):
+        raise DataError("Give the age to be reached once, such as upper_age=85.")
+    schedule = Schedule(age, cohort, to_age if upper_age is None else upper_age, None, method)
     parts = [
         block.isel(age=0, drop=True).copy(data=(1 - intervals(block, method).dying).prod(axis=0))
-        for block in Schedule(age, cohort, to_age, None, method).blocks(mortality)
+        for block in schedule.blocks(mortality)
     ]
     return _join(parts).rename("survival")
 

@@ -1,1 +1,1 @@
-"""Numerical methods on plain arrays: Newton steps, resampling, MCMC, time series, splines."""
+"""Numerical methods on plain arrays that several models share."""

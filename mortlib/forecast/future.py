@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.checks import require_counts
 from mortlib.engine.time_series import RANDOM_WALK, Arima, as_arima, bridge, neighbours
 from mortlib.errors import DataError
 from mortlib.labels import name_cell
@@ -29,7 +28,7 @@ class Future:
         The number of steps, and of paths.
     rng
         The source of every random number.
-    uncertainty, draws, window
+    uncertainty, draws, window, jump_off
         As given to ``forecast``. `project` applies the window to any series of years; a model
         that estimates a trend in another way must do so itself.
     step
@@ -40,7 +39,8 @@ class Future:
     A model's data can lack whole years in any series: absent ones, those outside a population's
     span, and shock years. Leave the effects NaN there, and `project` does the rest.
     So a model takes ``shocks=`` if it takes missing years: ``ml.fit`` hands it data in which those
-    deaths are NaN. The simulator applies ``long_term`` and ``fade`` to whatever the model answers.
+    deaths are NaN. The simulator applies ``jump_off``, ``long_term`` and ``fade`` to whatever the
+    model answers.
     """
 
     horizon: int
@@ -50,6 +50,7 @@ class Future:
     draws: Any = 200
     step: int = 1
     window: int | None = None
+    jump_off: JumpOff = "fitted"
 
     def project(
         self,
@@ -75,13 +76,43 @@ class Future:
         past
             Start from the first value instead, with straight lines across the gaps.
         """
-        noise = {
-            "shocks": self.uncertainty != "none",
-            "parameters": self.uncertainty in ("trend", "all"),
-        }
-        step, window = (self.step, self.window) if series.dims[-1] == "year" else (1, None)
-        steps, model = steps or self.horizon, as_arima(model)
-        return _extend(series, steps, self.n, self.rng, model, step, window, past, **noise)
+        time, horizon, n, model = series.dims[-1], steps or self.horizon, self.n, as_arima(model)
+        step, window = (self.step, self.window) if time == "year" else (1, None)
+        batch = (
+            series.transpose("draw", ...) if "draw" in series.dims else series.expand_dims("draw")
+        )
+        labels = batch[time].values
+        places = (labels - labels[0]) // step
+        values = np.full((len(batch), batch[0].size // len(labels), places[-1] + 1), np.nan)
+        values[..., places] = batch.values.reshape(len(batch), -1, len(labels))
+        if np.isinf(values).any():
+            place = name_cell(series, np.argwhere(np.isinf(series.values))[0])
+            raise DataError(
+                f"The series to project is infinite at {place}, as the log of no deaths is. "
+                "Select ages and years with deaths."
+            )
+        seen = np.asarray(np.isfinite(values).all(0))
+        since = neighbours(seen)[0][:, -1:] - np.arange(seen.shape[-1])
+        try:
+            fitted = model.fit(np.where(since * step < (window or np.inf), values, np.nan))
+        except DataError as error:
+            if window and window < step * seen.shape[-1]:
+                raise DataError(f"With window={window}: {error} Or widen the window.") from None
+            if np.isfinite(values).all() or batch.ndim == 2:
+                raise
+            counts = np.isfinite(batch.values).all(0).sum(-1)
+            place = name_cell(batch[0, ..., 0], np.argwhere(counts == counts.min())[0])
+            raise DataError(f"For {place}: {error}") from None
+        shocks, parameters = self.uncertainty != "none", self.uncertainty in ("trend", "all")
+        ahead = fitted.simulate(horizon, n, self.rng, shocks=shocks, parameters=parameters)
+        start, end = 0 if past else places[-1], values.shape[-1] + horizon - ahead.shape[-1]
+        known = np.where(seen.cumsum(-1) > 0, bridge(values, seen), np.nan)
+        known = known[..., start:end][np.arange(n) % len(batch)]
+        paths = np.concatenate([known, ahead[..., max(start - end, 0) :]], axis=-1)
+        times = labels[0] + step * (start + np.arange(paths.shape[-1]))
+        kept = {k: v for k, v in batch.coords.variables.items() if not {"draw", time} & set(v.dims)}
+        coords, shape = {**kept, "draw": np.arange(n), time: times}, (n, *batch.shape[1:-1], -1)
+        return xr.DataArray(paths.reshape(shape), coords, batch.dims, series.name)
 
     def by_path(self, effect: xr.DataArray) -> xr.DataArray:
         """An effect for each path. Path ``i`` continues draw ``i % draws``, if there are draws."""
@@ -125,86 +156,9 @@ class Continuation:
     observed: Array | None = None
     departure: Array | None = None
 
-
-def project(
-    series: xr.DataArray,
-    horizon: int,
-    n: int,
-    rng: np.random.Generator,
-    model: Arima = RANDOM_WALK,
-    *,
-    shocks: bool = True,
-    parameters: bool = True,
-) -> xr.DataArray:
-    """Fit a time-series model and simulate the series' future.
-
-    Parameters
-    ----------
-    series : xarray.DataArray
-        Effects whose last dimension is years or cohorts. Each series has its own
-        coefficients, and all share correlated shocks. With a ``draw`` dimension the model is
-        fitted to each draw, and path ``i`` continues draw ``i % draws``.
-    horizon, n : int
-        The number of steps, and of paths.
-    rng : numpy.random.Generator
-    model : Arima
-    shocks : bool
-        Whether the future has random shocks.
-    parameters : bool
-        Whether each path draws its own drift, coefficients and variance from their posterior
-        under a flat prior. With neither this nor ``shocks``, every path is the central one.
-
-    Returns
-    -------
-    xarray.DataArray
-        The future values alone, with dimensions ``(draw, ..., time)``.
-    """
-    require_counts(horizon=horizon, n=n)
-    noise = {"shocks": shocks, "parameters": parameters}
-    return _extend(series, horizon, n, rng, model, 1, None, False, **noise)[..., 1:]
-
-
-def _extend(
-    series: xr.DataArray,
-    horizon: int,
-    n: int,
-    rng: np.random.Generator,
-    model: Arima,
-    step: int,
-    window: int | None,
-    past: bool,
-    **noise: bool,
-) -> xr.DataArray:
-    """Paths from the last label on, or with ``past`` from the first."""
-    time = series.dims[-1]
-    batch = series.transpose("draw", ...) if "draw" in series.dims else series.expand_dims("draw")
-    labels = batch[time].values
-    places = (labels - labels[0]) // step
-    values = np.full((len(batch), batch[0].size // len(labels), places[-1] + 1), np.nan)
-    values[..., places] = batch.values.reshape(len(batch), -1, len(labels))
-    if np.isinf(values).any():
-        place = name_cell(series, np.argwhere(np.isinf(series.values))[0])
-        raise DataError(
-            f"The series to project is infinite at {place}, as the log of no deaths is. "
-            "Select ages and years with deaths."
-        )
-    seen = np.asarray(np.isfinite(values).all(0))
-    since = neighbours(seen)[0][:, -1:] - np.arange(seen.shape[-1])
-    try:
-        fitted = model.fit(np.where(since * step < (window or np.inf), values, np.nan))
-    except DataError as error:
-        if window and window < step * seen.shape[-1]:
-            raise DataError(f"With window={window}: {error} Or widen the window.") from None
-        if np.isfinite(values).all() or batch.ndim == 2:
-            raise
-        counts = np.isfinite(batch.values).all(0).sum(-1)
-        place = name_cell(batch[0, ..., 0], np.argwhere(counts == counts.min())[0])
-        raise DataError(f"For {place}: {error}") from None
-    ahead = fitted.simulate(horizon, n, rng, **noise)
-    start, end = 0 if past else places[-1], values.shape[-1] + horizon - ahead.shape[-1]
-    known = np.where(seen.cumsum(-1) > 0, bridge(values, seen), np.nan)
-    known = known[..., start:end][np.arange(n) % len(batch)]
-    paths = np.concatenate([known, ahead[..., max(start - end, 0) :]], axis=-1)
-    coords = {k: v for k, v in batch.coords.variables.items() if not {"draw", time} & set(v.dims)}
-    coords |= {"draw": np.arange(n), time: labels[0] + step * (start + np.arange(paths.shape[-1]))}  # type: ignore[dict-item]
-    return xr.DataArray(paths.reshape(n, *batch.shape[1:-1], -1), coords, batch.dims, series.name)
+    def blocks(self, future: Future, like: xr.DataArray) -> Callable[[slice], Array]:
+        """`log_rates` as a function of a slice of the paths, with its axes in ``like``'s order."""
+        if not isinstance(self.log_rates, xr.DataArray):
+            return self.log_rates
+        paths = future.by_path(self.log_rates).transpose("draw", *like.dims, missing_dims="ignore")
+        return paths.values.__getitem__

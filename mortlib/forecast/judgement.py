@@ -74,6 +74,3 @@ class Judgement:
                 "number, or a DataArray with some of those dimensions and all of their labels."
             ) from error
         return target.variable.set_dims(dict(like.sizes)).values
-
-
-NO_JUDGEMENT = Judgement()

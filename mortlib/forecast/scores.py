@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from mortlib.checks import require_level
 from mortlib.errors import DataError
 
 
@@ -36,8 +37,7 @@ def score(draws: xr.DataArray, observed: xr.DataArray, level: float = 0.9) -> xr
 
 def score_in_place(draws: np.ndarray, outcome: np.ndarray, level: float) -> dict[str, np.ndarray]:
     """The columns of `score` for plain arrays. The draws, along the last axis, get sorted."""
-    if not 0 < level < 1:
-        raise DataError(f"Give the interval's level as a fraction, such as 0.9; got {level}.")
+    require_level(level)
     draws.sort()
     n = draws.shape[-1]
     # Reading the sorted draws is several times faster than np.quantile, and equal to it.

@@ -4,27 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol, get_args
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.checks import require_choice, require_counts, require_room, require_seed
 from mortlib.data.mortality import Mortality
+from mortlib.demography.schedule import all_causes
 from mortlib.errors import DataError
 from mortlib.forecast.check import check
-from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
-from mortlib.forecast.judgement import NO_JUDGEMENT, Judgement
+from mortlib.forecast.future import Continuation, Future
+from mortlib.forecast.judgement import Judgement
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import interval_labels, listing, name_cell, widths
+from mortlib.tables import central
 
 SOURCES = {
     "none": "none: the central path",
     "shocks": "future shocks",
     "trend": "future shocks; drift and variance",
 }
-LONGEST_HORIZON = 1000
 # Rates are built in blocks of paths, so that nothing else is as large as the result.
 PATHS_AT_ONCE, CELLS_AT_ONCE = 100, 2_000_000
 # The mean of fewer paths than this is too rough to stand for their centre.
@@ -44,31 +44,6 @@ class Origin(Protocol):
     def _last_excess(self, by_cause: bool) -> tuple[xr.DataArray, xr.DataArray]: ...
 
 
-def request(
-    horizon: int,
-    n: int,
-    seed: int | None,
-    uncertainty: Uncertainty,
-    draws: object,
-    cells: int,
-    step: int = 1,
-    window: int | None = None,
-) -> Future:
-    """Check a forecast's arguments. ``cells`` is the number of rates in a year of one path."""
-    require_counts(horizon=horizon, n=n)
-    require_seed(seed)
-    require_choice("uncertainty", uncertainty, get_args(Uncertainty))
-    if horizon > LONGEST_HORIZON:
-        raise DataError(
-            f"The horizon is a number of years ahead, not the last year, and its limit is "
-            f"{LONGEST_HORIZON:,}; got {horizon}."
-        )
-    n = 1 if uncertainty == "none" else n
-    steps = -(-horizon // step)
-    require_room(n, f"paths of {horizon} years", cells * steps)
-    return Future(steps, n, np.random.default_rng(seed), uncertainty, draws, step, window)
-
-
 def step_of(data: Mortality) -> int:
     """The years from one of the data's periods to the next."""
     lengths, starts = widths(data.deaths, "year"), np.atleast_1d(data.deaths["year"].values)
@@ -81,23 +56,21 @@ def step_of(data: Mortality) -> int:
 
 
 def simulate(
+    fit: Origin,
     continuation: Callable[[Future], Continuation],
     future: Future,
-    jump_off: JumpOff,
-    fit: Origin,
-    judgement: Judgement = NO_JUDGEMENT,
+    judgement: Judgement,
 ) -> Forecast:
     """Ask a model how it continues, and make a forecast of the answer."""
-    require_choice("jump_off", jump_off, get_args(JumpOff))
     answer = continuation(future)
     history = fit.data.rates if answer.history is None else answer.history
     history = history.transpose(..., "age", "year")
     years = int(history["year"][-1]) + future.step * np.arange(1, future.horizon + 1)
-    rates, centre = _paths(answer, future, jump_off, history, fit)
+    rates, centre = _paths(answer, future, history, fit)
     if judgement.long_term is not None:
         if future.n < ENOUGH_PATHS and future.uncertainty != "none":
-            central = replace(future, n=1, uncertainty="none")
-            centre = _paths(continuation(central), central, "fitted", history, fit)[1]
+            one = replace(future, n=1, uncertainty="none", jump_off="fitted")
+            centre = _paths(continuation(one), one, history, fit)[1]
         rates += judgement.convergence(centre, history.isel(year=0, drop=True), future.step)
     if judgement.fade is not None:
         excess, year = fit._last_excess("cause" in history.dims)
@@ -113,7 +86,8 @@ def simulate(
     sources = SOURCES.get(future.uncertainty, SOURCES["trend"])
     if answer.fitted_error:
         sources += f"; fitted effects ({answer.fitted_error})"
-    assumptions = {"uncertainty": sources, "jump-off": f"{jump_off} rates", **answer.assumptions}
+    assumptions = {"uncertainty": sources, "jump-off": f"{future.jump_off} rates"}
+    assumptions |= answer.assumptions
     if aside := fit.data.set_aside:
         assumptions["shock years"] = f"{listing(aside.years)}, set aside"
         whole = aside.whole if "cause" in history.dims else aside.whole.total("cause")
@@ -128,14 +102,12 @@ def simulate(
 
 
 def _paths(
-    answer: Continuation, future: Future, jump_off: JumpOff, history: xr.DataArray, fit: Origin
+    answer: Continuation, future: Future, history: xr.DataArray, fit: Origin
 ) -> tuple[Array, Array]:
     """The future log rates by path, and the model's mean log rates from the origin on."""
-    dims, logs = ("draw", *history.dims), answer.log_rates
-    if isinstance(logs, xr.DataArray):
-        logs = future.by_path(logs).transpose(*dims, missing_dims="ignore").values.__getitem__
+    dims, logs = ("draw", *history.dims), answer.blocks(future, history)
     observed, departure = answer.observed, answer.departure
-    if jump_off == "fitted":
+    if future.jump_off == "fitted":
         observed = None
     elif observed is None:
         observed, late = _last_observed(history)
@@ -180,6 +152,6 @@ def _last_observed(history: xr.DataArray) -> tuple[Array, np.ndarray]:
 
 def _fitted_then(fit: Origin, history: xr.DataArray, late: np.ndarray) -> Array:
     """The fitted log rates in the last year of each series that ends early; NaN for the rest."""
-    fitted = fit.rates.median("draw") if "draw" in fit.rates.dims else fit.rates
+    fitted = central(fit.rates if "cause" in history.dims else all_causes(fit.rates))
     then = np.take_along_axis(fitted.transpose(*history.dims).values, -1 - late, -1)
     return np.where(late > 0, np.log(then), np.nan)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mortlib.data.mortality import Mortality, fit_range
+from mortlib.data.mortality import Mortality
 from mortlib.data.splitting import AgeGroups, has_age_groups, shortfall, ungroup
 from mortlib.errors import DataError
 from mortlib.io.catalogue import DATASETS, load
@@ -57,7 +57,11 @@ def single_ages(data: Mortality, ages: Sequence[int] | None = None) -> Mortality
     45
     """
     if ages is not None:
-        return single_ages_within(data, ages)
+        single = single_ages(data)
+        starts = single.deaths["age"].values
+        if np.isinf(single.deaths["age_width"].values[-1]):
+            single = single.select(ages=(starts[0], starts[-2]))
+        return single.within(ages=ages)
     if not has_age_groups(data):
         return data
     for name, country in _ALL_CAUSES.items():
@@ -66,12 +70,3 @@ def single_ages(data: Mortality, ages: Sequence[int] | None = None) -> Mortality
             if shortfall(like, data, AgeGroups(data)) is None:
                 return ungroup(data, like)
     return ungroup(data)
-
-
-def single_ages_within(data: Mortality, ages: Sequence[int]) -> Mortality:
-    """The single ages that the data has in this range: split if need be, and never an open one."""
-    single = single_ages(data)
-    starts = single.deaths["age"].values
-    if np.isinf(single.deaths["age_width"].values[-1]):
-        single = single.select(ages=(starts[0], starts[-2]))
-    return single.select(ages=fit_range(single, "age", ages))

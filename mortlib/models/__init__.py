@@ -1,1 +1,1 @@
-"""The Poisson engine and the models."""
+"""What every result offers, and the models that belong to none of the five papers."""

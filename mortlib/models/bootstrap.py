@@ -1,199 +1,129 @@
-"""The bootstrap: resample deaths, and refit whole batches of replicates at once."""
+"""The one bootstrap: resample the deaths, and have the model refit them a batch at a time."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, Protocol, TypeVar, get_args
 
 import numpy as np
+import xarray as xr
 
-from mortlib.arrays import Array, Mask
-from mortlib.checks import require_room
+from mortlib.arrays import Mask
+from mortlib.checks import require_choice, require_counts, require_room, require_seed
+from mortlib.data.mortality import Mortality
 from mortlib.data.resplit import Resplitter
-from mortlib.engine import newton
-from mortlib.engine.estimate import Patches, estimate
 from mortlib.engine.poisson import draw_poisson
-from mortlib.errors import ConvergenceWarning, DataError, EstimateWarning, warn
-from mortlib.models.draws import Draws
-from mortlib.models.estimated import Estimated
-from mortlib.models.reports import name_effects
+from mortlib.errors import DataError
 
-# A batch's size depends on the data alone, and each has its own random stream, so the
-# draws do not depend on the number of workers and the memory does not depend on n.
+# A batch's size depends on the data alone, so the draws do not depend on the number of workers,
+# and the memory for refitting does not depend on the number of replicates.
 BATCH_CELLS = 2_000_000
 BATCH_REPLICATES = 50
-# Each replicate ends within a hundredth of a standard error of its optimum.
-TOLERANCE = 1e-4
-MAX_FIXED_STEPS = 40
-# A replicate whose steps shrink more slowly than this gets a full fit.
-SLOWEST_RATE = 0.85
-# Residuals of smaller counts are too skewed to exchange with those of other cells.
-SMALL_COUNT = 5.0
 
-Resampler = Callable[[np.random.Generator, int], Array]
+Resampling = Literal["poisson", "residual"]
+Resampler = Callable[[np.random.Generator, int], Any]
+Seed = int | np.random.Generator | None
+Drawn = TypeVar("Drawn", covariant=True)
 
 
-def bootstrap(fit: Estimated, n: int, seed: int | None, method: str, workers: int) -> Draws:
-    """Refit to resampled deaths; see `mortlib.Fitted.bootstrap`."""
-    for name, value, least in (("n", n, 1), ("workers", workers, 1), ("seed", seed or 0, 0)):
-        if not isinstance(value, int | np.integer) or value < least:
-            raise DataError(
-                f"The bootstrap's {name} must be a whole number from {least}; got {value!r}."
-            )
-    require_room(n, "replicates", fit.theta.size)
-    resample = resampler(fit, method)
-    refitters = [_Refitter(fit, row) for row in range(len(fit.cells.deaths))]
-    size = int(np.clip(BATCH_CELLS // fit.cells.deaths.size, 1, BATCH_REPLICATES))
-    starts = range(0, n, size)
-    theta = np.empty((n, len(refitters), fit.layout.size))
-    converged = np.empty((n, len(refitters)), bool)
-    patches: Patches = {}
+@dataclass(frozen=True)
+class Refit(Generic[Drawn]):
+    """How a model is fitted to many copies of its deaths. A bootstrap does the rest.
 
-    def run(first: int, stream: np.random.SeedSequence) -> None:
-        rows = slice(first, min(first + size, n))
-        deaths = resample(np.random.default_rng(stream), rows.stop - first)
-        for series, refit in enumerate(refitters):
-            theta[rows, series], converged[rows, series], found = refit(deaths[:, series])
-            patches.update({(first + k) * len(refitters) + series: found[k] for k in found})
-
-    with ThreadPoolExecutor(workers) as pool:
-        each = map if workers == 1 else pool.map
-        list(each(run, starts, np.random.SeedSequence(seed).spawn(len(starts))))
-
-    _warn(fit, theta, converged)
-    of_groups = " of the observed age groups" if fit.data.split_from else ""
-    name = f"{method.replace('poisson', 'Poisson')} bootstrap{of_groups}"
-    return Draws(fit, theta.reshape(n, *fit.theta.shape), name, patches)
-
-
-def resampler(fit: Estimated, method: str) -> Resampler:
-    """Return a function that draws deaths (replicate, series, age, year)."""
-    if method not in ("poisson", "residual"):
-        raise DataError(f"The bootstrap's method is 'poisson' or 'residual'; got {method!r}.")
-    deaths = fit.cells.deaths
-    if fit.data.split_from is not None:
-        fitted = fit.rates * fit.data.exposures if method == "residual" else None
-        resplit = Resplitter(fit.data, fitted)
-        used = fit.cells.weights > 0
-        return lambda rng, n: np.where(used, resplit(rng, n).reshape(n, *deaths.shape), 0)
-    if method == "poisson":
-        return lambda rng, n: draw_poisson(rng, deaths, n)
-    return _residual_resampler(fit)
-
-
-def _residual_resampler(fit: Estimated) -> Resampler:
-    """Add resampled Pearson residuals to large fitted counts; draw small counts as Poisson."""
-    deaths, _, weights = fit.cells
-    means = fit.estimate.expected / np.where(weights > 0, weights, 1)
-    large = means >= SMALL_COUNT
-    pools = []
-    for row, chosen in enumerate(large):
-        mean, cells = means[row][chosen], np.count_nonzero(weights[row])
-        pool = (deaths[row][chosen] - mean) / np.sqrt(mean)
-        # Fitting shrinks the residuals' variance by the share of freedom that it uses.
-        inflation = np.sqrt(cells / max(cells - fit.estimate.n_params[row], 1))
-        pools.append((pool - pool.sum() / max(len(pool), 1)) * inflation)
-
-    def resample(rng: np.random.Generator, n: int) -> Array:
-        drawn = np.empty((n, *deaths.shape))
-        drawn[:, ~large] = rng.poisson(means[~large], (n, np.count_nonzero(~large)))
-        for row, pool in enumerate(pools):
-            mean = means[row][large[row]]
-            noise = rng.choice(pool, (n, len(pool))) * np.sqrt(mean)
-            drawn[:, row, large[row]] = np.maximum(mean + noise, 0)
-        return drawn
-
-    return resample
-
-
-class _Refitter:
-    """Refits one series to batches of replicates.
-
-    A replicate's optimum is close to the fit's, so Newton steps with the fit's own inverse
-    information reach it, and each step for the whole batch is one matrix product. The
-    replicates that these steps do not settle, as happens with few deaths, get a full fit.
+    Attributes
+    ----------
+    estimate
+        Takes a batch of resampled deaths, laid out like the data's behind a ``draw`` dimension.
+        Returns several arrays, plain or labelled, whose first dimension is ``draw``.
+    draws
+        Takes those arrays, joined over all the batches, and returns the result.
+    resample
+        Takes a generator and a count, and returns what ``estimate`` takes. The default draws
+        Poisson deaths, and refuses any other method.
+    batch
+        The most replicates at once. The default is 50, or fewer for large data.
+    threads
+        Whether batches may be refitted side by side, each from a random stream of its own.
     """
 
-    def __init__(self, fit: Estimated, row: int) -> None:
-        self.layout, self.weights = fit.layout, fit.cells.weights[row]
-        self.start, self.expected = fit.estimate.raw[row], fit.estimate.expected[row]
-        self.exposures = fit.cells.exposures[row] * self.weights
-        self.log_rates = self.layout.predictor(self.start)
-        self.unknown = np.isnan(fit.estimate.theta[row])
-        self.patch = fit.estimate.patches.get(row)
-        # Unless its NaN effects simply have no deaths, the fit's information has no useful inverse.
-        held = self.layout.n_constraints + fit.model.cohort_restrictions
-        regular = (~self.unknown).sum() - held == fit.estimate.n_params[row]
-        self.covariance = (
-            newton.covariance(self.layout, self.expected, self.start) if regular else None
-        )
-
-    def __call__(self, deaths: Array) -> tuple[Array, Mask, Patches]:
-        deaths = deaths * self.weights
-        theta, converged = self._fixed_steps(deaths)
-        theta[:, self.unknown] = np.nan
-        with np.errstate(invalid="ignore", divide="ignore"):
-            theta = self.layout.identify(theta)
-        patches: Patches = {}
-        if self.patch is not None:
-            patches = dict.fromkeys(np.flatnonzero(converged).tolist(), self.patch)
-        if len(rest := np.flatnonzero(~converged)):
-            exposures = np.broadcast_to(self.exposures, deaths[rest].shape)
-            start = np.tile(self.start, (len(rest), 1)) if self.layout.bilinear else None
-            full = estimate(self.layout, deaths[rest], exposures, start)
-            theta[rest], converged[rest] = full.theta, full.converged
-            patches.update({int(rest[row]): patch for row, patch in full.patches.items()})
-        return theta, converged, patches
-
-    def _fixed_steps(self, deaths: Array) -> tuple[Array, Mask]:
-        layout, count = self.layout, len(deaths)
-        result, converged = np.tile(self.start, (count, 1)), np.zeros(count, bool)
-        if self.covariance is None:
-            return result, converged
-        rows, theta, previous = np.arange(count), result.copy(), np.full(count, np.inf)
-        residuals, rate = deaths - self.expected, np.full(count, SLOWEST_RATE)
-        for _ in range(MAX_FIXED_STEPS):
-            score = layout.score(residuals, theta)
-            step = score @ self.covariance
-            decrement = np.vecdot(step, score)
-            theta += step
-            # The steps still to come are at most a geometric series.
-            done = decrement * (rate / (1 - rate)) ** 2 < TOLERANCE
-            going = ~done & (decrement < SLOWEST_RATE**2 * previous)
-            if not going.all():
-                result[rows[done]], converged[rows[done]] = theta[done], True
-                if not going.any():
-                    break
-                rows, theta, deaths = rows[going], theta[going], deaths[going]
-            previous = decrement[going]
-            change = layout.predictor(theta)
-            change -= self.log_rates
-            # Single precision is several times faster, and ample for a ratio this close to one.
-            ratio = np.minimum(change, 50, dtype=np.float32)
-            np.exp(ratio, out=ratio)
-            residuals = np.multiply(ratio, -self.expected, out=change)
-            residuals += deaths
-            rate = np.full(len(rows), SLOWEST_RATE)
-            if not layout.bilinear:
-                # No cell's information has moved further than this from the fit's.
-                drift = np.maximum(ratio.max((1, 2)) - 1, 1 / (ratio.min((1, 2)) + 1e-9) - 1)
-                rate = np.minimum(drift, rate)
-        return result, converged
+    estimate: Callable[[Any], Sequence[Any]]
+    draws: Callable[..., Drawn]
+    resample: Resampler | None = None
+    batch: int | None = None
+    threads: bool = False
 
 
-def _warn(fit: Estimated, theta: Array, converged: Mask) -> None:
-    lost = np.isnan(theta) & ~np.isnan(fit.estimate.theta)
-    if lost.any():
-        named = name_effects(fit.data, fit.layout, np.asarray(lost.any(0)))
-        warn(
-            f"{lost.any((1, 2)).sum():,} of {len(theta):,} replicates drew too few deaths for a "
-            f"finite estimate: {named}. These effects are NaN in those "
-            "draws. To avoid it, leave out the ages or cohorts with the fewest deaths.",
-            EstimateWarning,
-        )
-    if not converged.all():
-        warn(
-            f"{(~converged).any(1).sum():,} of {len(theta):,} replicates did not converge, so "
-            "the intervals are unreliable. Fit a model with fixed loadings, such as 'plat'.",
-            ConvergenceWarning,
-        )
+class Refittable(Protocol[Drawn]):
+    """What the bootstrap reads of a fit."""
+
+    @property
+    def data(self) -> Mortality: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def drawn(self) -> bool: ...
+    def refit(self, method: Resampling) -> Refit[Drawn]: ...
+
+
+def bootstrap(
+    fit: Refittable[Drawn], n: int, seed: Seed, method: Resampling, workers: int
+) -> Drawn:
+    """See `mortlib.Fitted.bootstrap`."""
+    require_counts(n=n, workers=workers)
+    require_seed(seed)
+    require_choice("method", method, get_args(Resampling))
+    if fit.drawn:
+        raise DataError("These are draws already. Bootstrap the fit that they came from.")
+    refit, rng = fit.refit(method), np.random.default_rng(seed)
+    if refit.resample is None and method != "poisson":
+        raise DataError(f"{fit.name} has only the 'poisson' bootstrap; got {method!r}.")
+    resample = refit.resample or _labelled_poisson(fit.data)
+    size = refit.batch or int(np.clip(BATCH_CELLS // fit.data.deaths.size, 1, BATCH_REPLICATES))
+
+    def run(start: int, stream: np.random.Generator) -> Sequence[Any]:
+        return refit.estimate(resample(stream, min(size, n - start)))
+
+    def streams(count: int) -> list[np.random.Generator]:
+        return rng.spawn(count) if refit.threads else [rng] * count
+
+    def keep(start: int, batch: Sequence[Any]) -> None:
+        for whole, part in zip(joined, batch, strict=True):
+            whole[start : start + size] = part
+
+    first, later = run(0, *streams(1)), range(size, n, size)
+    # A result may hold its estimates twice, as they come and with labels.
+    require_room(n, "replicates", 2 * sum(part.size // len(part) for part in first))
+    joined = [np.empty((n, *part.shape[1:]), part.dtype) for part in first]
+    keep(0, first)
+    with ThreadPoolExecutor(workers) as pool:
+        each = pool.map if refit.threads and workers > 1 else map
+        list(each(lambda start, own: keep(start, run(start, own)), later, streams(len(later))))
+    return refit.draws(*map(_labelled_like, first, joined))
+
+
+def poisson_resampler(data: Mortality, used: Mask, fitted: xr.DataArray | None = None) -> Resampler:
+    """Draws deaths in the shape of ``used``, and zero where that is false.
+
+    Split data resamples its observed groups, by their residuals if ``fitted`` deaths are given.
+    """
+    if data.split_from is not None:
+        resplit = Resplitter(data, fitted)
+        return lambda rng, n: np.where(used, resplit(rng, n).reshape(n, *used.shape), 0)
+    deaths = np.where(used, data.deaths.values.reshape(used.shape), 0)
+    return lambda rng, n: draw_poisson(rng, deaths, n)
+
+
+def _labelled_poisson(data: Mortality) -> Resampler:
+    used = np.isfinite(data.rates.values)
+    draw = poisson_resampler(data, used)
+    return lambda rng, n: data.deaths.expand_dims(draw=n).copy(
+        data=np.where(used, draw(rng, n), np.nan)
+    )
+
+
+def _labelled_like(batch: Any, whole: np.ndarray) -> Any:
+    if not isinstance(batch, xr.DataArray):
+        return whole
+    return batch.isel(draw=0, drop=True).expand_dims(draw=np.arange(len(whole))).copy(data=whole)

@@ -28,8 +28,6 @@ class Cells(NamedTuple):
 
 def prepare(data: Mortality, model: Model, weights: ArrayLike | None) -> tuple[Layout, Cells]:
     """Check the data against the model, and choose the cells to fit."""
-    if not isinstance(data, Mortality):
-        raise DataError(f"ml.fit needs data from ml.load or ml.read; got {type(data).__name__}.")
     coords = data.deaths.coords.variables
     ages, years = (np.atleast_1d(coords[dim].values).astype(np.int64) for dim in ("age", "year"))
     _require_enough(model, len(ages), len(years))

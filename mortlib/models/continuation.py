@@ -10,11 +10,11 @@ import xarray as xr
 
 from mortlib.arrays import Array, Mask
 from mortlib.checks import require_choice
-from mortlib.engine.constraints import FEWEST_CELLS, Constraints, constrain, reliable_cohorts
 from mortlib.engine.time_series import Arima, as_arima
 from mortlib.errors import DataError, EstimateWarning, warn
 from mortlib.forecast.future import Continuation, Future
 from mortlib.labels import name_cell
+from mortlib.models.constraints import FEWEST_CELLS, Constraints, constrain, reliable_cohorts
 from mortlib.models.estimated import Estimated
 
 PERIOD, COHORT = (0, 1, 0), (1, 1, 0)

@@ -2,49 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.special import gammaln
 
 from mortlib.arrays import Array
-from mortlib.data.mortality import Mortality
-from mortlib.engine import newton
-from mortlib.engine.estimate import Estimate, has_any
-from mortlib.engine.layout import Layout
+from mortlib.engine.estimate import Estimate
 from mortlib.engine.time_series import bridge
-from mortlib.errors import ConvergenceWarning, EstimateWarning, warn
 from mortlib.labels import listing
 from mortlib.models.cells import Cells
 from mortlib.models.excess import Baseline
 from mortlib.models.parameters import Parameters
-from mortlib.models.reports import effects_table, name_effects, name_series
 
 
 class Estimated(Parameters):
-    """Estimated effects and their statistics: the part of a fit that its draws and forecasts read.
+    """Effects estimated from ``cells``, and the statistics of their Poisson likelihood."""
 
-    A statistic is a plain number for one series, and a DataArray for several.
-    """
-
-    def __init__(self, data: Mortality, layout: Layout, cells: Cells, estimate: Estimate) -> None:
-        theta = estimate.theta.reshape(*data.deaths.shape[:-2], -1)
-        dims = tuple(map(str, data.deaths.dims[:-2]))
-        super().__init__(data, layout, theta, dims, estimate.patches)
-        self.cells, self.estimate = cells, estimate
+    cells: Cells
+    estimate: Estimate
 
     @property
     def converged(self) -> Any:
         """Whether Newton's method reached the maximum."""
-        return self._per_series(self.estimate.converged, "converged")
+        return self._per_series(self._pooled(~self.estimate.converged) == 0, "converged")
 
     @property
     def n_params(self) -> Any:
         """The number of free parameters: those that the data determines, less the constraints."""
-        return self._per_series(self.estimate.n_params, "n_params")
+        return self._per_series(self._n_params, "n_params")
 
     @property
     def n_obs(self) -> Any:
@@ -54,7 +43,7 @@ class Estimated(Parameters):
     @property
     def deviance(self) -> Any:
         """Twice the log-likelihood's shortfall from a perfect fit."""
-        return self._per_series(self._cell_deviances.sum((1, 2)), "deviance")
+        return self._per_series(self._pooled(self._cell_deviances.sum((1, 2))), "deviance")
 
     @property
     def loglik(self) -> Any:
@@ -64,7 +53,7 @@ class Estimated(Parameters):
     @property
     def aic(self) -> Any:
         """``-2 loglik + 2 n_params``; lower is better."""
-        return self._per_series(2 * (self.estimate.n_params - self._loglik), "aic")
+        return self._per_series(2 * (self._n_params - self._loglik), "aic")
 
     @property
     def bic(self) -> Any:
@@ -72,7 +61,7 @@ class Estimated(Parameters):
 
         On split ages it is only indicative, as split counts are smoother than Poisson counts.
         """
-        penalty = self.estimate.n_params * np.log(np.maximum(self._n_obs, 1))
+        penalty = self._n_params * np.log(np.maximum(self._n_obs, 1))
         return self._per_series(penalty - 2 * self._loglik, "bic")
 
     @property
@@ -81,8 +70,8 @@ class Estimated(Parameters):
 
         It is 1 for a series that leaves no degree of freedom.
         """
-        freedom = self._n_obs - self.estimate.n_params
-        chi_square = (self._pearson_residuals**2).sum((1, 2))
+        freedom = self._n_obs - self._n_params
+        chi_square = self._pooled((self._pearson_residuals**2).sum((1, 2)))
         ratio = np.divide(chi_square, freedom, out=np.ones(len(freedom)), where=freedom > 0)
         return self._per_series(ratio, "dispersion")
 
@@ -93,64 +82,39 @@ class Estimated(Parameters):
         values[self.cells.weights == 0] = np.nan
         return self.label(values.reshape(self.data.deaths.shape), "residuals", "age", "year")
 
-    @cached_property
-    def standard_errors(self) -> xr.Dataset:
-        """Poisson standard errors of the estimated effects, under the model's constraints.
-
-        Its variables are ``age_effect``, ``period_effect``, ``loading`` and ``cohort_effect``,
-        where the model estimates them. Multiply by ``dispersion ** 0.5`` to allow for
-        overdispersion.
-        """
-        theta, expected = self.estimate.theta, self.estimate.expected
-        errors = np.stack(
-            [
-                newton.standard_errors(self.layout, expected[row], raw, np.isnan(theta[row]))
-                for row, raw in enumerate(self.estimate.raw)
-            ]
-        )
-        parts = Parameters(
-            self.data, self.layout, errors.reshape(self.theta.shape), self.batch_dims, {}
-        )
-        names = {
-            "age_effect": "age" * self.model.age,
-            "period_effect": "period",
-            "loading": "loadings" * self.layout.bilinear,
-            "cohort_effect": "cohort" * self.model.cohort,
-        }
-        return xr.Dataset({name: getattr(parts, part) for name, part in names.items() if part})
-
-    @property
-    def unestimated(self) -> pd.DataFrame:
-        """Each age, year or cohort whose effect is NaN, with its series."""
-        return effects_table(self.data, self.layout, np.isnan(self.estimate.theta))
-
-    def __repr__(self) -> str:
-        spread, failed = np.asarray(self.dispersion), (~self.estimate.converged).sum()
-        dispersions = dict.fromkeys(f"{value:.2f}" for value in (spread.min(), spread.max()))
-        indicative = " (indicative: the ages are split)" if self.source.split else ""
-        rows = {
-            "cells": f"{self._n_obs.sum():,}",
-            "parameters": f"{self.estimate.n_params.sum():,}",
-            "deviance": f"{np.asarray(self.deviance).sum():,.1f}",
-            "log-likelihood": f"{self._loglik.sum():,.1f}",
-            "AIC": f"{np.asarray(self.aic).sum():,.1f}{indicative}",
-            "BIC": f"{np.asarray(self.bic).sum():,.1f}{indicative}",
-            "dispersion": " to ".join(dispersions),
-            "converged": f"no, in {failed} series" if failed else "yes",
-        }
-        if self.shocks:
-            rows["shock years"] = f"{listing(self.shocks)} (see .excess)"
-        if self._patches and (np.isnan(self.estimate.theta) & ~self._left_empty).any():
-            rows["no estimate"] = f"{len(self.unestimated)} ages, years or cohorts (.unestimated)"
-        lines = [f"  {name:<15} {text}" for name, text in rows.items()]
-        return "\n".join([f"Fit of {self.model!r}", f"  {self._describe_cells()}", *lines])
-
     def _statistics(self) -> xr.Dataset:
         names = {"cells": "n_obs", "parameters": "n_params"}
         names |= {
             name: name for name in ["deviance", "loglik", "aic", "bic", "dispersion", "converged"]
         }
         return xr.Dataset({column: getattr(self, name) for column, name in names.items()})
+
+    def _report(self, heading: str, rows: Mapping[str, str], without: Sequence[str] = ()) -> str:
+        """A ``repr``: the model's own rows, and then the statistics over all series."""
+        spread, failed = (
+            np.asarray(self.dispersion),
+            np.count_nonzero(np.logical_not(self.converged)),
+        )
+        dispersions = dict.fromkeys(f"{value:.2f}" for value in (spread.min(), spread.max()))
+        indicative = " (indicative: the ages are split)" if self.source.split else ""
+        totals = {
+            "cells": f"{self._n_obs.sum():,}",
+            "parameters": f"{self._n_params.sum():,}",
+            "deviance": f"{np.asarray(self.deviance).sum():,.1f}",
+            "log-likelihood": f"{self._loglik.sum():,.1f}",
+            "AIC": f"{np.asarray(self.aic).sum():,.1f}{indicative}",
+            "BIC": f"{np.asarray(self.bic).sum():,.1f}{indicative}",
+            "dispersion": " to ".join(dispersions),
+            "converged": f"no, in {failed} series" if failed else "yes",
+            "shock years": f"{listing(self.shocks)} (see .excess)" if self.shocks else "",
+        }
+        shown = {**rows, **{name: text for name, text in totals.items() if name not in without}}
+        lines = [f"  {name:<15} {text}" for name, text in shown.items() if text]
+        return "\n".join([heading, f"  {self._describe_cells()}", *lines])
+
+    def _pooled(self, values: np.ndarray) -> np.ndarray:
+        """A number for each series, added over those that share a likelihood."""
+        return values
 
     def _per_series(self, values: np.ndarray, name: str) -> Any:
         if not self.batch_dims:
@@ -159,7 +123,11 @@ class Estimated(Parameters):
 
     @cached_property
     def _n_obs(self) -> np.ndarray:
-        return np.count_nonzero(self.cells.weights, axis=(1, 2))
+        return self._pooled(np.count_nonzero(self.cells.weights, axis=(1, 2)))
+
+    @property
+    def _n_params(self) -> np.ndarray:
+        return self.estimate.n_params
 
     @cached_property
     def _cell_deviances(self) -> Array:
@@ -177,17 +145,7 @@ class Estimated(Parameters):
     def _loglik(self) -> Array:
         deaths = self.cells.deaths
         perfect = deaths * np.log(deaths + (deaths == 0)) - deaths - gammaln(deaths + 1)
-        return (self.cells.weights * perfect - self._cell_deviances / 2).sum((1, 2))
-
-    @cached_property
-    def _left_empty(self) -> np.ndarray:
-        """The years and cohorts that stacking or shocks have emptied on purpose."""
-        empty = ~has_any(self.layout, self.cells.weights)
-        empty[:, self.layout.age] = empty[:, self.layout.loading] = False
-        return empty & bool(self.shocks or "population" in self.data.deaths.coords)
-
-    def _deaths_fitted(self) -> xr.DataArray:
-        return self.data.deaths.where(self.cells.weights.reshape(self.data.deaths.shape) > 0)
+        return self._pooled((self.cells.weights * perfect - self._cell_deviances / 2).sum((1, 2)))
 
     def _baseline(self) -> Baseline:
         if not self.model.cohort:
@@ -196,22 +154,3 @@ class Estimated(Parameters):
         effects = bridge(effects[None], np.isfinite(effects)).reshape(self.cohort.shape)
         by_cell = self.rates.copy(data=effects.take(self.layout.cohort_of_cell, -1))
         return Baseline(self.data, self.rates, by_cell)
-
-    def _warn(self) -> None:
-        unknown = np.isnan(self.estimate.theta)
-        if self._patches and (unknown := unknown & ~self._left_empty).any():
-            named = name_effects(self.data, self.layout, unknown)
-            warn(
-                f"No data, or too few deaths, for a finite {self.model.name} estimate: "
-                f"{named}. These effects are NaN (see .unestimated); "
-                "the rest were fitted.",
-                EstimateWarning,
-            )
-        if not self.estimate.converged.all():
-            failed = dict.fromkeys(np.flatnonzero(~self.estimate.converged).tolist(), "")
-            warn(
-                f"The {self.model.name} fit did not converge in {newton.MAX_STEPS} steps for "
-                f"{name_series(self.data, failed)}. Its effects are unreliable: leave out ages or "
-                "cohorts with few deaths, or fit a model with fixed loadings, such as 'plat'.",
-                ConvergenceWarning,
-            )

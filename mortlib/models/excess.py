@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.checks import require_room
+from mortlib.checks import require_level, require_room
 from mortlib.data.mortality import Mortality
 from mortlib.engine.time_series import RANDOM_WALK, bridge, neighbours
 from mortlib.errors import DataError
@@ -70,8 +70,7 @@ class Baseline(NamedTuple):
     def table(self, total: Sequence[str], level: float, n: int, seed: int | None) -> xr.Dataset:
         """See `Fitted.excess`."""
         observed = self.observed
-        if not 0 < level < 1:
-            raise DataError(f"Give the interval's level as a fraction, such as 0.9; got {level}.")
+        require_level(level)
         if set(total) - set(observed.dims):
             raise DataError(f"Total over some of {listing(observed.dims)}; got {listing(total)}.")
         expected, draws = self.expected(n, seed)

@@ -3,30 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
-from mortlib.checks import require_counts
 from mortlib.data.mortality import Mortality
-from mortlib.engine.constraints import Constraints
+from mortlib.engine import newton
 from mortlib.engine.declaration import Model
-from mortlib.engine.estimate import estimate
+from mortlib.engine.estimate import Estimate, estimate, has_any
+from mortlib.engine.layout import Layout
 from mortlib.engine.time_series import Arima
-from mortlib.errors import DataError
-from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
-from mortlib.forecast.judgement import Judgement, LongTerm
-from mortlib.forecast.paths import Forecast
-from mortlib.models.bootstrap import bootstrap
-from mortlib.models.cells import prepare
+from mortlib.errors import ConvergenceWarning, EstimateWarning, warn
+from mortlib.forecast.future import Continuation, Future
+from mortlib.models.bootstrap import Refit, Resampling
+from mortlib.models.cells import Cells, prepare
+from mortlib.models.constraints import Constraints
 from mortlib.models.continuation import COHORT, PERIOD, continue_effects, require_estimates
 from mortlib.models.draws import Draws
 from mortlib.models.estimated import Estimated
-from mortlib.models.mcmc import Posterior, posterior
-from mortlib.models.result import Fitted, Resampling
-from mortlib.models.standard import find_model
+from mortlib.models.mcmc.posterior import Posterior, posterior
+from mortlib.models.parameters import Parameters
+from mortlib.models.refit import refit_family
+from mortlib.models.reports import effects_table, name_effects, name_series
+from mortlib.models.result import Fitted
+from mortlib.models.standard import MODELS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +38,7 @@ if TYPE_CHECKING:
 
 def fit(data: Mortality, model: str | Model, weights: ArrayLike | None = None) -> Fit:
     """Fit a model of the age-period-cohort family; see ``ml.fit``."""
-    layout, cells = prepare(data, find_model(model), weights)
+    layout, cells = prepare(data, MODELS[model] if isinstance(model, str) else model, weights)
     deaths, exposures = cells.deaths * cells.weights, cells.exposures * cells.weights
     result = Fit(data, layout, cells, estimate(layout, deaths, exposures))
     result._warn()
@@ -47,30 +51,49 @@ class Fit(Estimated):
     A statistic is a plain number for one series, and a DataArray for several.
     """
 
+    def __init__(self, data: Mortality, layout: Layout, cells: Cells, estimate: Estimate) -> None:
+        theta = estimate.theta.reshape(*data.deaths.shape[:-2], -1)
+        dims = tuple(map(str, data.deaths.dims[:-2]))
+        super().__init__(data, layout, theta, dims, estimate.patches)
+        self.cells, self.estimate = cells, estimate
+
+    @cached_property
+    def standard_errors(self) -> xr.Dataset:
+        """Poisson standard errors of the estimated effects, under the model's constraints.
+
+        Its variables are ``age_effect``, ``period_effect``, ``loading`` and ``cohort_effect``,
+        where the model estimates them. Multiply by ``dispersion ** 0.5`` to allow for
+        overdispersion.
+        """
+        theta, expected = self.estimate.theta, self.estimate.expected
+        errors = np.stack(
+            [
+                newton.standard_errors(self.layout, expected[row], raw, np.isnan(theta[row]))
+                for row, raw in enumerate(self.estimate.raw)
+            ]
+        )
+        parts = Parameters(
+            self.data, self.layout, errors.reshape(self.theta.shape), self.batch_dims, {}
+        )
+        names = {
+            "age_effect": "age" * self.model.age,
+            "period_effect": "period",
+            "loading": "loadings" * self.layout.bilinear,
+            "cohort_effect": "cohort" * self.model.cohort,
+        }
+        return xr.Dataset({name: getattr(parts, part) for name, part in names.items() if part})
+
+    @property
+    def unestimated(self) -> pd.DataFrame:
+        """Each age, year or cohort whose effect is NaN, with its series."""
+        return effects_table(self.data, self.layout, np.isnan(self.estimate.theta))
+
     def plot_residuals(self) -> Figure:
         """Draw the residuals by age and year, a heat map for each series."""
         from mortlib.plots.residuals import residual_maps
         from mortlib.plots.style import mark
 
         return mark(residual_maps(self.residuals), self.source.kind)
-
-    def bootstrap(
-        self,
-        n: int = 1000,
-        seed: int | None = None,
-        method: Resampling = "poisson",
-        workers: int = 1,
-    ) -> Draws:
-        """Refit the model to ``n`` resampled copies of the deaths; see `Fitted.bootstrap`.
-
-        Examples
-        --------
-        >>> import mortlib as ml
-        >>> men = ml.load("usa", sample=True).select(sex="male", ages=(50, 75), years=(1989, 2015))
-        >>> ml.fit(men, "plat").bootstrap(200, seed=1).cohort.shape
-        (200, 52)
-        """
-        return bootstrap(self, n, seed, method, workers)
 
     def posterior(
         self,
@@ -123,26 +146,17 @@ class Fit(Estimated):
         """
         return posterior(self, draws, chains, seed, priors)
 
-    def forecast(
+    def continuation(
         self,
-        horizon: int,
-        n: int = 1000,
-        seed: int | None = None,
+        future: Future,
         *,
-        uncertainty: Uncertainty = "all",
-        draws: int | Fitted = 200,
-        jump_off: JumpOff = "fitted",
-        window: int | None = None,
-        long_term: LongTerm = None,
-        converge: int = 20,
-        fade: float | None = None,
         period: Arima | Sequence[int] = PERIOD,
         cohort: Arima | Sequence[int] = COHORT,
         constraints: Constraints = "trendless",
-    ) -> Forecast:
+    ) -> Continuation:
         """Project the period and cohort effects, with shocks correlated across the series.
 
-        The first arguments are those of `Fitted.forecast`.
+        Give these options to `~Fitted.forecast`.
 
         Parameters
         ----------
@@ -155,23 +169,49 @@ class Fit(Estimated):
             cohorts by their cells, and ``"anchored"`` sets evenly spaced cohorts to zero. In
             a model with no age effect it also gives up the next power, which stood in for one.
         """
-        own = partial(self.continuation, period=period, cohort=cohort, constraints=constraints)
-        judgement = Judgement(window, long_term, converge, fade)
-        return self._simulate(own, horizon, n, seed, uncertainty, draws, jump_off, judgement)
-
-    def continuation(self, future: Future, **options: Any) -> Continuation:
-        draws = self._draws(future) if future.uncertainty == "all" else None
-        theta, method = (self.theta[None], "") if draws is None else (draws.theta, draws.method)
-        return continue_effects(self, theta, method, future, **options)
-
-    def _draws(self, future: Future) -> Draws:
         require_estimates(self)
-        draws, seed = future.draws, int(future.rng.integers(2**32))
-        if not isinstance(draws, Fitted):
-            require_counts(draws=draws)
-            return self.bootstrap(min(draws, future.n), seed=seed)
-        if not isinstance(draws, Draws) or not np.array_equal(draws.fit.theta, self.theta, True):
-            raise DataError(
-                "These draws come from another fit. Use this fit's bootstrap or posterior."
+        drawn = self.draws_for(future)
+        theta, method = (self.theta[None], "") if drawn is self else (drawn.theta, drawn.method)
+        return continue_effects(self, theta, method, future, period, cohort, constraints)
+
+    def refit(self, method: Resampling) -> Refit[Draws]:
+        return refit_family(self, method)
+
+    def __repr__(self) -> str:
+        text = self._report(f"Fit of {self.model!r}", {})
+        if self._patches and (np.isnan(self.estimate.theta) & ~self._left_empty).any():
+            count = len(self.unestimated)
+            text += f"\n  {'no estimate':<15} {count} ages, years or cohorts (.unestimated)"
+        return text
+
+    def _is_source_of(self, draws: Fitted) -> bool:
+        return isinstance(draws, Draws) and np.array_equal(draws.fit.theta, self.theta, True)
+
+    @cached_property
+    def _left_empty(self) -> np.ndarray:
+        """The years and cohorts that stacking or shocks have emptied on purpose."""
+        empty = ~has_any(self.layout, self.cells.weights)
+        empty[:, self.layout.age] = empty[:, self.layout.loading] = False
+        return empty & bool(self.shocks or "population" in self.data.deaths.coords)
+
+    def _deaths_fitted(self) -> xr.DataArray:
+        return self.data.deaths.where(self.cells.weights.reshape(self.data.deaths.shape) > 0)
+
+    def _warn(self) -> None:
+        unknown = np.isnan(self.estimate.theta)
+        if self._patches and (unknown := unknown & ~self._left_empty).any():
+            named = name_effects(self.data, self.layout, unknown)
+            warn(
+                f"No data, or too few deaths, for a finite {self.model.name} estimate: "
+                f"{named}. These effects are NaN (see .unestimated); "
+                "the rest were fitted.",
+                EstimateWarning,
             )
-        return draws
+        if not self.estimate.converged.all():
+            failed = dict.fromkeys(np.flatnonzero(~self.estimate.converged).tolist(), "")
+            warn(
+                f"The {self.model.name} fit did not converge in {newton.MAX_STEPS} steps for "
+                f"{name_series(self.data, failed)}. Its effects are unreliable: leave out ages or "
+                "cohorts with few deaths, or fit a model with fixed loadings, such as 'plat'.",
+                ConvergenceWarning,
+            )

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.checks import require_counts, require_room, require_seed
 from mortlib.data.mortality import Mortality
-from mortlib.data.resplit import Resplitter
-from mortlib.engine import common_factor
-from mortlib.engine.common_factor import Factor
-from mortlib.engine.poisson import draw_poisson
 from mortlib.engine.time_series import Arima
 from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future
+from mortlib.models.bootstrap import Refit, Resampling, poisson_resampler
 from mortlib.models.panels import counts, label, require_each
-from mortlib.models.result import Fitted, Resampling
+from mortlib.models.result import Fitted
 
+MOST_SWEEPS = 300
+# The last sweep moves each series' fit by less than this, in squared standard errors.
+TOLERANCE = 0.01
+# Prior standard deviations: of the trend, of a departure from it, and of loadings about their mean.
+TREND, OWN, LOADING = 1.0, 0.1, 0.5
 DEPARTURE = Arima(1, 0, 0, constant=False)
 TITLES = {
     "age_effect": (r"Age effect $\alpha_{x,i}$", "Log rate"),
@@ -71,30 +73,20 @@ class LiLee(Fitted):
         effects = {name: xr.broadcast(series, part)[1] for name, part in self.effects.items()}
         return Fitted.summary(replace(self, effects=effects))
 
-    def bootstrap(
-        self,
-        n: int = 1000,
-        seed: int | None = None,
-        method: Resampling = "poisson",
-        workers: int = 1,
-    ) -> LiLee:
-        """Refit both stages to Poisson copies of the deaths, on one thread."""
-        if "draw" in self.effects["age_effect"].dims:
-            raise DataError("These are draws already. Bootstrap the fit that they came from.")
+    def refit(self, method: Resampling) -> Refit[LiLee]:
+        """Refit both stages to Poisson copies of the deaths."""
         if method != "poisson":
             raise DataError(f"li-lee has only the 'poisson' bootstrap; got {method!r}.")
-        require_counts(n=n, workers=workers)
-        require_seed(seed)
-        require_room(n, "replicates", sum(part.size for part in self.effects.values()))
         deaths, exposures = _series_counts(self.data)
-        rng, start = np.random.default_rng(seed), common_factor.li_lee(deaths, exposures)
-        resplit = Resplitter(self.data, None) if self.data.split_from else None
-        draws = []
-        for _ in range(n):
-            drawn = resplit(rng, 1) if resplit else draw_poisson(rng, deaths, 1)
-            drawn = np.where(exposures > 0, drawn.reshape(deaths.shape), 0)
-            draws.append(_effects(exposures, *common_factor.li_lee(drawn, exposures, start)))
-        return replace(self, effects=_labelled(self.data, draws, draw=np.arange(n)))
+        start = two_factors(deaths, exposures)
+
+        def estimate(drawn: Array) -> list[Array]:
+            return _effects(exposures, *two_factors(drawn[0], exposures, start))
+
+        def draws(*effects: Array) -> LiLee:
+            return LiLee(self.data, _labelled(self.data, effects, draw=np.arange(len(effects[0]))))
+
+        return Refit(estimate, draws, poisson_resampler(self.data, exposures > 0), batch=1)
 
     def continuation(self, future: Future) -> Continuation:
         require_each(
@@ -103,7 +95,7 @@ class LiLee(Fitted):
             "an age with no data",
             "A li-lee forecast needs every age: select fewer, or use 'ensemble'.",
         )
-        fit = self._draws(future) if future.uncertainty == "all" else self
+        fit = self.draws_for(future)
         level, loading, trend, own_loading, departure = fit.parts.values()
         trend = future.project(trend, past=True)
         departure = future.project(departure, DEPARTURE)
@@ -122,27 +114,15 @@ class LiLee(Fitted):
             return np.asarray(logs.reshape(len(logs), *self.data.deaths.shape[:-1], -1))
 
         assumptions = {"common trend": "random walk with drift", "departures": "AR(1) about zero"}
-        drawn = "draw" in fit.effects["age_effect"].dims
-        return Continuation(log_rates, assumptions, "Poisson bootstrap" if drawn else "", trend)
-
-    def _draws(self, future: Future) -> LiLee:
-        draws = future.draws
-        if "draw" in self.effects["age_effect"].dims:
-            return self
-        if not isinstance(draws, Fitted):
-            require_counts(draws=draws)
-            return self.bootstrap(min(draws, future.n), int(future.rng.integers(2**32)))
-        if not isinstance(draws, LiLee) or not draws.data.deaths.equals(self.data.deaths):
-            raise DataError("These draws come from another fit. Use this fit's bootstrap.")
-        return draws
+        return Continuation(log_rates, assumptions, "Poisson bootstrap" * fit.drawn, trend)
 
 
 def li_lee(data: Mortality) -> LiLee:
     """Fit Li and Lee's model to all of the data's sexes, education levels and populations."""
     deaths, exposures = _series_counts(data)
     require_each(data, exposures.any((-2, -1)), "no data", "Leave that series out.")
-    effects = _effects(exposures, *common_factor.li_lee(deaths, exposures))
-    return LiLee(data, _labelled(data, [effects]))
+    effects = _effects(exposures, *two_factors(deaths, exposures))
+    return LiLee(data, _labelled(data, effects))
 
 
 def _series_counts(data: Mortality) -> tuple[Array, Array]:
@@ -153,20 +133,89 @@ def _series_counts(data: Mortality) -> tuple[Array, Array]:
 
 
 def _effects(exposures: Array, common: Factor, own: Factor) -> list[Array]:
-    """The effects in the order of `TITLES`, and NaN where there is no data."""
+    """The effects in the order of `TITLES`, as one draw, and NaN where there is no data."""
     ages, years = (np.asarray(exposures.any(axis, keepdims=True)) for axis in (-1, -2))
     values = (own.level, common.loading, common.period, own.loading, own.period)
     known = (ages, ages.any(1, keepdims=True), years.any(1, keepdims=True), ages, years)
-    return [np.where(seen, value, np.nan) for seen, value in zip(known, values, strict=True)]
+    return [np.where(seen, value, np.nan)[None] for seen, value in zip(known, values, strict=True)]
 
 
 def _labelled(
-    data: Mortality, fits: list[list[Array]], **draw: np.ndarray
+    data: Mortality, effects: Sequence[Array], **draw: np.ndarray
 ) -> dict[str, xr.DataArray]:
     series = [str(dim) for dim in data.deaths.dims[:-2]]
     parts = {}
-    for name, values in zip(TITLES, zip(*fits, strict=True), strict=True):
+    for name, values in zip(TITLES, effects, strict=True):
         dims = [dim for dim in series if dim == "cause" or "common" not in name]
         last = "year" if "period" in name else "age"
-        parts[name] = label(data, np.array(values), *draw, *dims, last, **draw)
+        parts[name] = label(data, values, *draw, *dims, last, **draw)
     return parts
+
+
+class Factor(NamedTuple):
+    """Log rates of ``level + loading * period``. Each keeps all three axes, to broadcast."""
+
+    level: Array
+    loading: Array
+    period: Array
+
+    @property
+    def change(self) -> Array:
+        return self.loading * self.period
+
+
+def two_factors(
+    deaths: Array, exposures: Array, start: tuple[Factor, Factor] | None = None
+) -> tuple[Factor, Factor]:
+    """Return the factor that all series share, and each one's own in what that leaves.
+
+    Counts are (..., series, age, year).
+    """
+    common = _rank_one(deaths, exposures, (-3,), TREND, start and start[0])
+    return common, _rank_one(deaths, exposures * np.exp(common.change), (), OWN, start and start[1])
+
+
+def _rank_one(
+    deaths: Array, exposures: Array, shared: tuple[int, ...], spread: float, start: Factor | None
+) -> Factor:
+    """Take Newton steps in each effect in turn, as Brouhns, Denuit and Vermunt (2002) do.
+
+    The loadings have a mean square of one and the period effect a mean of zero. Weak priors keep
+    them from fitting noise where deaths are few.
+    """
+
+    def total(values: Array, axis: int) -> Array:
+        return np.asarray(values.sum((*shared, axis), keepdims=True))
+
+    def best_level(exposed: Array) -> Array:
+        return np.asarray(np.log(by_age / (exposed.sum(-1, keepdims=True) + 1e-9)))
+
+    def fitted_deaths() -> Array:
+        exposed = exposures * np.exp(loading * period)
+        return np.asarray(exposed * np.exp(best_level(exposed)))
+
+    by_age = deaths.sum(-1, keepdims=True).clip(0.1)
+    seen = total(exposures, -2) > 0
+    loading: Array = np.ones_like(total(deaths, -1))
+    period: Array = np.zeros(seen.shape)
+    if start is not None:
+        loading, period = start.loading, start.period
+    for _ in range(MOST_SWEEPS):
+        before = loading * period
+        expected = fitted_deaths()
+        score = total((deaths - expected) * loading, -2) - period / spread**2
+        period = period + (score / (total(expected * loading**2, -2) + spread**-2)).clip(-0.5, 0.5)
+        period = (period - period.sum(-1, keepdims=True) / seen.sum(-1, keepdims=True)) * seen
+
+        expected = fitted_deaths()
+        pull = (loading - loading.mean(-2, keepdims=True)) / LOADING**2
+        score = total((deaths - expected) * period, -1) - pull
+        loading = loading + (score / (total(expected * period**2, -1) + LOADING**-2)).clip(
+            -0.5, 0.5
+        )
+        size = np.sqrt((loading**2).mean(-2, keepdims=True))
+        size = np.copysign(size, loading.sum(-2, keepdims=True))
+        loading, period = loading / size, period * size
+        if (expected * (loading * period - before) ** 2).sum((-2, -1)).max() < TOLERANCE:
+            break
+    return Factor(best_level(exposures * np.exp(loading * period)), loading, period)

@@ -46,6 +46,10 @@ class Parameters(Fitted):
         return self.model.name
 
     @property
+    def drawn(self) -> bool:
+        return "draw" in self.batch_dims
+
+    @property
     def parts(self) -> Mapping[str, xr.DataArray]:
         def named(effect: xr.DataArray, title: str, axis: str) -> xr.DataArray:
             return effect.drop_vars("term", errors="ignore").assign_attrs(title=title, axis=axis)

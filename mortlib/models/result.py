@@ -2,38 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, get_args
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import xlogy
 
-from mortlib.checks import require_counts, require_seed
+from mortlib.checks import (
+    require_choice,
+    require_counts,
+    require_horizon,
+    require_options,
+    require_room,
+    require_seed,
+)
 from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
-from mortlib.forecast.judgement import NO_JUDGEMENT, Judgement, LongTerm
+from mortlib.forecast.judgement import Judgement, LongTerm
 from mortlib.forecast.paths import Forecast
-from mortlib.forecast.simulator import request, simulate, step_of
+from mortlib.forecast.simulator import simulate, step_of
 from mortlib.labels import listing
+from mortlib.models.bootstrap import Drawn, Refit, Refittable, Resampling, Seed, bootstrap
 from mortlib.models.excess import Baseline
 from mortlib.storable import storable
-from mortlib.tables import by_series, spread
+from mortlib.tables import by_series, central, spread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Resampling = Literal["poisson", "residual"]
 
 
 class Fitted:
     """A model fitted to data, or draws from such a fit: the base of every model's result.
 
     A model of your own is a subclass that is made from ``data``, has ``rates`` and says in
-    `continuation` how they go on. It then has every other verb. See :doc:`contributing`.
+    `continuation` how they go on. It then has every other verb, and a bootstrap too if it says
+    in `refit` how it is fitted again. See :doc:`contributing`.
 
     Attributes
     ----------
@@ -45,6 +53,7 @@ class Fitted:
     """
 
     data: Mortality
+    _usual_uncertainty: ClassVar[Uncertainty] = "all"
 
     if TYPE_CHECKING:
 
@@ -74,6 +83,11 @@ class Fitted:
         """The years that were set aside as shocks; see `excess`."""
         return self.data.set_aside.years if self.data.set_aside else ()
 
+    @property
+    def drawn(self) -> bool:
+        """Whether these are draws, and not one fit."""
+        return any("draw" in part.dims for part in self.parts.values() or [self.rates])
+
     def summary(self) -> pd.DataFrame:
         """A row for each series, with how well it is fitted.
 
@@ -91,16 +105,15 @@ class Fitted:
 
         if self.parts:
             return effects(self.parts, self.source.kind)
-        rates = self.rates.median("draw") if "draw" in self.rates.dims else self.rates
-        return rate_maps(rates, self.source.kind)
+        return rate_maps(central(self.rates), self.source.kind)
 
     def bootstrap(
-        self,
+        self: Refittable[Drawn],
         n: int = 1000,
-        seed: int | None = None,
+        seed: Seed = None,
         method: Resampling = "poisson",
         workers: int = 1,
-    ) -> Fitted:
+    ) -> Drawn:
         """Refit the model to ``n`` resampled copies of the deaths.
 
         Parameters
@@ -114,11 +127,16 @@ class Fitted:
             resampled residuals to the fitted values, and so allows for overdispersion.
             Split data resamples its observed groups and splits them again.
         workers
-            The most threads to use.
+            The most threads to use. Only the age-period-cohort family uses more than one.
+
+        Examples
+        --------
+        >>> import mortlib as ml
+        >>> men = ml.load("usa", sample=True).select(sex="male", ages=(50, 75), years=(1989, 2015))
+        >>> ml.fit(men, "plat").bootstrap(200, seed=1).cohort.shape
+        (200, 52)
         """
-        if any("draw" in part.dims for part in self.parts.values()):
-            raise DataError("These are draws already. Bootstrap the fit that they came from.")
-        raise DataError(f"{self.name} has no bootstrap: it does not say how to refit its effects.")
+        return bootstrap(self, n, seed, method, workers)
 
     def forecast(
         self,
@@ -126,13 +144,14 @@ class Fitted:
         n: int = 1000,
         seed: int | None = None,
         *,
-        uncertainty: Uncertainty = "all",
+        uncertainty: Uncertainty | None = None,
         draws: int | Fitted = 200,
         jump_off: JumpOff = "fitted",
         window: int | None = None,
         long_term: LongTerm = None,
         converge: int = 20,
         fade: float | None = None,
+        **options: Any,
     ) -> Forecast:
         """Simulate paths of future death rates.
 
@@ -146,7 +165,8 @@ class Fitted:
         uncertainty
             Each level adds a source: ``"none"`` gives the one central path, ``"shocks"`` adds
             the future's randomness, ``"trend"`` the error in the time series' drift and variance,
-            and ``"all"`` the error in the fitted effects, if the model has any.
+            and ``"all"`` the error in the fitted effects, if the model has any. The default is
+            ``"all"``, but ``"trend"`` for common cohort effects.
         draws
             Where that last error comes from: a number of bootstrap replicates, or any draws from
             this fit, such as ``fit.posterior()``. The paths share them out.
@@ -162,6 +182,10 @@ class Fitted:
         fade
             Carry on the last shock year's excess at each age, halving every ``fade`` years from
             then. By default none of it lasts.
+        **options
+            The model's own, which its ``continuation`` describes: `Fit.continuation` has the
+            time-series models, `CommonCohortFit.continuation` the scenarios, and
+            `CohortFit.continuation` the future of smoking.
 
         Warns
         -----
@@ -179,8 +203,19 @@ class Fitted:
         >>> ml.life_expectancy(future, age=65, cohort=True).dims
         ('draw', 'cohort')
         """
-        own, judgement = self.continuation, Judgement(window, long_term, converge, fade)
-        return self._simulate(own, horizon, n, seed, uncertainty, draws, jump_off, judgement)
+        uncertainty = self._usual_uncertainty if uncertainty is None else uncertainty
+        require_horizon(horizon)
+        require_counts(n=n)
+        require_seed(seed)
+        require_choice("uncertainty", uncertainty, get_args(Uncertainty))
+        require_choice("jump_off", jump_off, get_args(JumpOff))
+        require_options(f"The {self.name} forecast", self.continuation, options)
+        judgement, step = Judgement(window, long_term, converge, fade), step_of(self.data)
+        steps, n = -(-horizon // step), 1 if uncertainty == "none" else n
+        require_room(n, f"paths of {horizon} years", steps * self._rates_a_year())
+        rng = np.random.default_rng(seed)
+        future = Future(steps, n, rng, uncertainty, draws, step, window, jump_off)
+        return simulate(self, partial(self.continuation, **options), future, judgement)
 
     def excess(
         self,
@@ -220,35 +255,49 @@ class Fitted:
         return self._baseline().table([total] if isinstance(total, str) else total, level, n, seed)
 
     def continuation(self, future: Future) -> Continuation:
-        """How the log rates go on. A model defines this, and users call `forecast`."""
+        """How the log rates go on. A model defines this, and users call `forecast`.
+
+        Any further arguments that a model gives it are options of its `forecast`.
+        """
         raise DataError(f"{self.name} cannot forecast: it does not say how its rates continue.")
+
+    def refit(self, method: Resampling) -> Refit[Fitted]:
+        """How to fit the model again. A model defines this, and users call `bootstrap`."""
+        raise DataError(f"{self.name} has no bootstrap: it does not say how to refit its effects.")
+
+    def draws_for(self, future: Future) -> Any:
+        """The effects for a `continuation` to project: draws, or else this fit itself.
+
+        If the forecast asks for the error in the fitted effects, they are the draws that it was
+        given, or a new bootstrap.
+        """
+        if future.uncertainty != "all" or self.drawn:
+            return self
+        draws, seed = future.draws, self._bootstrap_seed(future.rng)
+        if not isinstance(draws, Fitted):
+            require_counts(draws=draws)
+            return self.bootstrap(min(draws, future.n), seed)
+        if not (draws.drawn and self._is_source_of(draws)):
+            raise DataError(
+                "These draws come from another fit. Give a number, or this fit's own draws."
+            )
+        return draws
 
     def __repr__(self) -> str:
         shocks = f"\n  shock years {listing(self.shocks)} (see .excess)" if self.shocks else ""
         return f"Fit of {self.name}\n  {self.source}{shocks}"
 
-    def _simulate(
-        self,
-        continuation: Callable[[Future], Continuation],
-        horizon: int,
-        n: int,
-        seed: int | None,
-        uncertainty: Uncertainty,
-        draws: int | Fitted,
-        jump_off: JumpOff,
-        judgement: Judgement = NO_JUDGEMENT,
-    ) -> Forecast:
-        """For a ``forecast`` that binds options of its own to its continuation."""
-        cells, step = self._rates_a_year(), step_of(self.data)
-        future = request(horizon, n, seed, uncertainty, draws, cells, step, judgement.window)
-        return simulate(continuation, future, jump_off, self, judgement)
+    def _bootstrap_seed(self, rng: np.random.Generator) -> Seed:
+        return int(rng.integers(2**32))
+
+    def _is_source_of(self, draws: Fitted) -> bool:
+        return draws.name == self.name and draws.data.rates.equals(self.data.rates)
 
     def _deaths_fitted(self) -> xr.DataArray:
         return self.data.deaths
 
     def _baseline(self) -> Baseline:
-        rates = self.rates.median("draw") if "draw" in self.rates.dims else self.rates
-        return Baseline(self.data, rates, None)
+        return Baseline(self.data, central(self.rates), None)
 
     def _last_excess(self, by_cause: bool) -> tuple[xr.DataArray, xr.DataArray]:
         return self._baseline().last_excess(by_cause)

@@ -6,7 +6,6 @@ import numpy as np
 
 from mortlib.arrays import Array
 from mortlib.engine.declaration import Model
-from mortlib.errors import DataError
 
 
 def above_mean(x: Array) -> Array:
@@ -54,16 +53,3 @@ MODELS = {
         Model("cbdx3", [1, above_mean, curvature], cohort=True, cohort_constraints=4),
     )
 }
-
-
-def find_model(model: str | Model) -> Model:
-    """Return a declaration as it is, or the standard model of that name."""
-    if isinstance(model, Model):
-        return model
-    try:
-        return MODELS[str(model).lower()]
-    except KeyError:
-        raise DataError(
-            f"There is no model {model!r}. Choose from {', '.join(MODELS)}, "
-            "or declare your own with ml.Model."
-        ) from None

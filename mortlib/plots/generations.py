@@ -43,6 +43,3 @@ def generations(overall: xr.DataArray, by_cause: xr.DataArray, cap: float = 25) 
     grid[0, 0].set_ylabel("All causes", rotation=0, ha="right", va="center", weight="bold")
     figure.colorbar(mesh, ax=grid[1], label="Against trend (%)", extend="both", aspect=14, pad=0.02)
     return figure
-
-
-plot_generations = generations  # Its name in released notebooks.

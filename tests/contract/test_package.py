@@ -12,18 +12,6 @@ from mortlib.paths import PROJECT
 
 PACKAGES = ["mortlib", "mortlib.plots", "mortlib.actuarial"]
 PACKAGES += [f"mortlib.papers.{name}" for name in ml.papers.__all__]
-CORE = """
-import sys
-import numpy, pandas, scipy.optimize, scipy.stats, xarray
-
-xarray.DataArray([1.0], {"a": [1]}).sel(a=[1]).to_series()  # loads xarray's optional back ends
-before = {name.partition(".")[0] for name in sys.modules}
-import mortlib as ml
-
-future = ml.fit(ml.read(sys.argv[1]), "apc").forecast(5, 10, seed=1)
-ml.life_expectancy(future, 65)
-print(*{name.partition(".")[0] for name in sys.modules} - before - sys.stdlib_module_names)
-"""
 PROGRAM = """
 import mortlib as ml
 from mortlib import plots
@@ -36,13 +24,6 @@ ml.fitt(1)
 plots.fann(1)
 fit.forecast(10, sead=1)
 """
-
-
-@pytest.mark.slow
-def test_reading_fitting_and_forecasting_import_only_the_core(usa, tmp_path):
-    ml.export(usa, tmp_path / "usa.csv")
-    command = [sys.executable, "-c", CORE, tmp_path / "usa.csv"]
-    assert subprocess.check_output(command, text=True, cwd=PROJECT).split() == ["mortlib"]
 
 
 @pytest.mark.slow

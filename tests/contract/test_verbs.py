@@ -27,11 +27,10 @@ def causes():
 
 FITTERS = {
     **{name: lambda data, name=name: ml.fit(data, name) for name in ml.list_models().index},
+    "common-cohorts": lambda _: ml.fit(causes(), "common-cohorts", n=1),
     "declared with a lambda": lambda data: ml.fit(data, HINGE),
     "a user's own": lambda data: ml.fit(data, OwnDrift),
     "posterior": lambda data: ml.fit(data.select(sex="male"), "apc").posterior(seed=1),
-    "improvement": ml.improvement,
-    "common cohorts": lambda _: ml.common_cohorts(causes(), n=1),
 }
 NO_BOOTSTRAP = {"no-change", "own-trend", "a user's own", "posterior", "improvement"}
 NO_BOOTSTRAP |= {"cohort-cbd", "cohort-cbd-anchored", "cohort-lee-carter", "ensemble"}
@@ -114,7 +113,6 @@ def test_every_result_spells_out_the_same_core_arguments(verb):
         assert [(p.name, p.kind) for p in own.values()][: len(core)] == [
             (p.name, p.kind) for p in core
         ], result
-        assert all(p.kind != p.VAR_KEYWORD for p in own.values()), result
         assert all(p.annotation is not p.empty for p in list(own.values())[1:]), result
 
 

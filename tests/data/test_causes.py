@@ -6,13 +6,12 @@ import xarray as xr
 import mortlib as ml
 from mortlib.data.causes import (
     can_group,
+    cause_groups,
     check_coverage,
-    group_if_possible,
     grouping_names,
-    grouping_table,
     hcd_causes,
-    stack_levels,
 )
+from mortlib.papers.villegas import stack_levels
 from mortlib.paths import table_path
 
 
@@ -51,7 +50,7 @@ def test_every_grouping_keeps_every_death_once(name):
 @pytest.mark.parametrize("name", ["level-1", "level-2", "risk-factors"])
 def test_a_group_lists_the_codes_of_its_members(name):
     icd10 = hcd_causes().set_index("cause")["icd10"]
-    for _, row in grouping_table(name).iterrows():
+    for _, row in cause_groups(name).iterrows():
         assert sorted(codes(row["icd10"])) == sorted(codes(" ".join(icd10[row["members"]])))
 
 
@@ -78,7 +77,7 @@ def test_grouped_data_passes_through():
 
 def test_other_lists_are_refused_or_left_alone():
     own = numbered(["alcohol", "drugs"])
-    assert group_if_possible(own, "level-1") is own and not can_group(own, "level-1")
+    assert ml.group_causes(own, "level-1", strict=False) is own and not can_group(own, "level-1")
     with pytest.raises(ml.DataError, match="has 2 .alcohol, drugs.*combine"):
         ml.group_causes(own, "level-1")
     with pytest.raises(ml.DataError, match="not divided by cause"):

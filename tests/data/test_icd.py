@@ -9,7 +9,8 @@ from mortlib.data import icd
 
 def positions(codes, revision):
     text = "".join(code.ljust(4) for code in codes).encode()
-    return icd.cause_positions(np.frombuffer(text, np.uint8).reshape(-1, 4), revision)
+    indices = icd.indices(np.frombuffer(text, np.uint8).reshape(-1, 4), revision)
+    return icd.Causes().positions(indices, revision)
 
 
 def test_every_code_has_a_cause_and_every_cause_has_codes():

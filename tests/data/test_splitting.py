@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import mortlib as ml
+from mortlib.data.composite_link import CompositeLink
 from mortlib.data.resplit import Resplitter
 from mortlib.data.source import Source
-from mortlib.engine.composite_link import CompositeLink
 from mortlib.io.datasets import single_ages
 
 AGES, YEARS = np.arange(30, 81), np.arange(2000, 2006)

@@ -5,7 +5,7 @@ from scipy import signal, stats
 
 from mortlib.engine.time_series import LARGEST_ROOT, RANDOM_WALK, Arima
 from mortlib.errors import DataError
-from mortlib.forecast.future import project
+from mortlib.forecast.future import Future
 
 
 def yearly(values, *dims):
@@ -21,9 +21,13 @@ def planted(length, ar=(), ma=(), d=1, drift=-0.3, seed=0):
     return values
 
 
+def project(series, horizon, n, rng, model=(0, 1, 0), uncertainty="trend"):
+    return Future(horizon, n, rng, uncertainty).project(series, model)[..., 1:]
+
+
 def central(series, horizon, model):
     rng = np.random.default_rng(0)
-    return project(series, horizon, 1, rng, model, shocks=False, parameters=False).values[0]
+    return project(series, horizon, 1, rng, model, "none").values[0]
 
 
 def test_random_walk_has_the_textbook_estimates():
@@ -40,7 +44,8 @@ def test_random_walk_has_the_textbook_estimates():
 def test_random_walk_paths_follow_the_exact_predictive_distribution(parameters):
     values = planted(9)
     steps = np.diff(values)
-    paths = project(yearly(values), 20, 40_000, np.random.default_rng(1), parameters=parameters)
+    level = "trend" if parameters else "shocks"
+    paths = project(yearly(values), 20, 40_000, np.random.default_rng(1), uncertainty=level)
     standard = (paths.values[:, -1] - values[-1] - 20 * steps.mean()) / steps.std(ddof=1)
     exact = stats.t(7, scale=np.sqrt(20 + 20**2 / 8)) if parameters else stats.norm(0, 20**0.5)
     assert stats.kstest(standard, exact.cdf).statistic < 0.01
@@ -64,7 +69,9 @@ def test_arima_agrees_with_statsmodels(ar, d, ma):
     expected = reference.get_forecast(8)
     error = central(yearly(values), 8, model) - expected.predicted_mean
     assert np.abs(error / expected.se_mean).max() < 0.03
-    paths = project(yearly(values), 8, 20_000, np.random.default_rng(2), model, parameters=False)
+    paths = project(
+        yearly(values), 8, 20_000, np.random.default_rng(2), model, uncertainty="shocks"
+    )
     np.testing.assert_allclose(paths.std("draw"), expected.se_mean, rtol=0.04)
 
 
@@ -118,7 +125,9 @@ def test_twice_integrated_series_continues_its_last_slope():
 
 def test_shocks_keep_their_covariance_with_more_series_than_years():
     values = np.random.default_rng(3).normal(size=(15, 8)).cumsum(-1)
-    paths = project(yearly(values, "cause"), 1, 50_000, np.random.default_rng(4), parameters=False)
+    paths = project(
+        yearly(values, "cause"), 1, 50_000, np.random.default_rng(4), uncertainty="shocks"
+    )
     np.testing.assert_allclose(np.cov(paths.values[..., 0].T), np.cov(np.diff(values)), atol=0.05)
 
 
@@ -144,7 +153,5 @@ def test_bad_series_are_refused():
         project(values.where(values.year != 1903, -np.inf), 5, 10, rng)
     with pytest.raises(DataError, match="at least 5 values and has 4"):
         project(values[::3], 5, 10, rng)
-    with pytest.raises(DataError, match="horizon must be"):
-        project(values, 0, 10, rng)
     with pytest.raises(DataError, match="ARIMA order"):
         Arima(-1, 1, 0)

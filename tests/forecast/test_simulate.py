@@ -6,8 +6,8 @@ import xarray as xr
 
 import mortlib as ml
 from benchmarks.coverage import coverage, poisson_worlds
-from mortlib.engine.constraints import constrain
 from mortlib.forecast.paths import Forecast
+from mortlib.models.constraints import constrain
 from mortlib.models.standard import MODELS
 
 AGES, YEARS = np.arange(70, 90), np.arange(1990, 2020)

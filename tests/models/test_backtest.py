@@ -1,15 +1,16 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import mortlib as ml
-from mortlib._released import NAMES, SMOKING_MODELS, forecasters, summarise
+from mortlib import backtest
 from mortlib.forecast.paths import Forecast
-from mortlib.models.backtest import backtest, forecast_from
 
 ORIGIN = 2000
+MODELS = ml.list_models().query("forecasts and not causes")
 FORECAST = ["median", "lower", "upper"]
 
 
@@ -43,11 +44,20 @@ def changed_from(year, data, history):
 
 def paths(name, data, history):
     # Sixty years reach cohorts whose smoking lies wholly after the origin.
-    model = forecasters([name], smoking=history)[name]
-    return forecast_from(data, model, ORIGIN, 60, 10, 1).rates
+    seen = []
+
+    def keep(known):
+        fit = ml.fit(known, name, smoking=history)
+        seen.append(fit.forecast(60, 10, 1).rates)
+        return fit
+
+    years = int(MODELS.loc[name, "years"])
+    backtest(data, keep, [ORIGIN], 1, n=2, window=years, uncertainty="shocks")
+    return seen[0]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.filterwarnings("ignore::mortlib.ForecastWarning")
+@pytest.mark.parametrize("name", ["own-trend", "plat", "li-lee", *MODELS.query("smoking").index])
 @pytest.mark.slow
 def test_changing_everything_after_the_origin_changes_nothing(name, data, history):
     original = paths(name, data, history)
@@ -57,8 +67,13 @@ def test_changing_everything_after_the_origin_changes_nothing(name, data, histor
     # The same change a year earlier is seen, in the deaths and in the smoking.
     other_data, other_history = changed_from(ORIGIN, data, history)
     assert not paths(name, other_data, history).equals(original)
-    if name in SMOKING_MODELS:
+    if MODELS.loc[name, "smoking"]:
         assert not paths(name, data, other_history).equals(original)
+
+
+def model_of(forecaster):
+    """A model whose forecasts are ``forecaster(known, horizon, n, seed)``."""
+    return lambda known: SimpleNamespace(forecast=lambda *asked: forecaster(known, *asked))
 
 
 def test_a_backtest_shows_each_model_only_the_past(data):
@@ -66,9 +81,9 @@ def test_a_backtest_shows_each_model_only_the_past(data):
 
     def spy(known, horizon, n, seed):
         seen.append((int(known.deaths["year"][-1]), horizon))
-        return forecasters()["own-trend"](known, horizon, n, seed)
+        return ml.fit(known, "own-trend").forecast(horizon, n, seed)
 
-    scores = backtest(data, {"spy": spy}, [1990, 2007], 5, n=20, seed=1)
+    scores = backtest(data, {"spy": model_of(spy)}, [1990, 2007], 5, n=20, seed=1)
     assert seen == [(1990, 5), (2007, 3)]
     assert scores["crps"].dims == ("model", "origin", "sex", "horizon")
     assert scores["crps"].count(["model", "sex", "horizon"]).values.tolist() == [10, 6]
@@ -79,7 +94,7 @@ def test_a_backtest_shows_each_model_only_the_past(data):
 def test_later_deaths_move_the_scores_but_not_the_forecasts(data):
     deaths = scrambled(data.deaths, data.deaths["year"] > ORIGIN)
     one, other = (
-        backtest(each, forecasters(["apc"]), [ORIGIN], 5, n=50, seed=1)
+        backtest(each, ["apc"], [ORIGIN], 5, n=50, seed=1)
         for each in (data, ml.Mortality(deaths, data.exposures, data.source))
     )
     xr.testing.assert_identical(one[FORECAST], other[FORECAST])
@@ -98,12 +113,12 @@ def certain_of(rate):
         coords = {"draw": np.arange(n), "age": known.deaths["age"].values, "year": years}
         return Forecast(xr.DataArray(rate, coords, list(coords)), known.rates, known.source, "sure")
 
-    return forecaster
+    return model_of(forecaster)
 
 
 def test_the_true_rates_are_calibrated_against_counts_and_a_planted_bias_is_measured():
     models = {"true": certain_of(0.02), "high": certain_of(0.022)}
-    means = summarise(backtest(constant_world(1e6), models, [1700], 300, n=200, seed=1))
+    means = backtest(constant_world(1e6), models, [1700], 300, n=200, seed=1).mean("horizon")
     true, high = (means.sel(model=name) for name in models)
     assert true["covered"].item() == pytest.approx(0.9, abs=0.05)
     assert true["rate_covered"].item() == pytest.approx(0.9, abs=0.02)
@@ -138,14 +153,14 @@ def test_the_average_pools_its_members_in_equal_shares():
 
 
 def test_a_models_scores_do_not_depend_on_its_company(data):
-    alone = backtest(data, forecasters(["cbd"]), [2000], 3, n=30, seed=1)
-    crowd = backtest(data, forecasters(["no-change", "cbd"]), [1990, 2000], 3, n=30, seed=1)
+    alone = backtest(data, ["cbd"], [2000], 3, n=30, seed=1)
+    crowd = backtest(data, ["no-change", "cbd"], [1990, 2000], 3, n=30, seed=1)
     xr.testing.assert_identical(alone, crowd.sel(model=["cbd"], origin=[2000]))
 
 
 @pytest.mark.parametrize(("name", "drifts"), [("no-change", 0), ("own-trend", 1)])
 def test_the_baselines_are_what_a_ruler_gives(data, name, drifts):
-    future = forecast_from(data, forecasters(window=21)[name], ORIGIN, 10, 2000, 1)
+    future = ml.fit(data.select(years=(ORIGIN - 20, ORIGIN)), name).forecast(10, 2000, 1)
     first, last = (np.log(data.rates.sel(year=year)) for year in (ORIGIN - 20, ORIGIN))
     logs = np.log(future.rates[..., -1])
     miss = logs.mean("draw") - last - drifts * (last - first) / 2
@@ -164,18 +179,18 @@ def test_the_baselines_are_what_a_ruler_gives(data, name, drifts):
 )
 def test_bad_backtests_are_refused(data, origins, options, message):
     with pytest.raises(ml.DataError, match=message):
-        backtest(data, forecasters(["cbd"]), origins, 5, n=5, **options)
+        backtest(data, ["cbd"], origins, 5, n=5, **options)
 
 
 def test_unknown_and_incomplete_models_are_refused(data):
     with pytest.raises(ml.DataError, match="no model 'lc'"):
-        forecasters(["lc"])
+        backtest(data, "lc", [2000], 2)
 
     def young_only(known, horizon, n, seed):
         return ml.fit(known.select(ages=(60, 69)), "cbd").forecast(horizon, n=n, seed=seed)
 
     with pytest.raises(ml.DataError, match="lacks some"):
-        backtest(data, {"young": young_only}, [2000], 2, n=5)
+        backtest(data, {"young": model_of(young_only)}, [2000], 2, n=5)
 
 
 @pytest.mark.real_data
@@ -218,7 +233,7 @@ def test_populations_scored_in_batches_keep_their_labels(data, monkeypatch):
     panel = ml.stack({"worse": worse, "same": data, "again": worse})
     options = {"n": 200, "seed": 1, "average": ["no-change", "own-trend"]}
     whole = ml.backtest(panel, options["average"], [ORIGIN], 2, **options)
-    monkeypatch.setattr("mortlib.models.backtest.BATCH_CELLS", 1)
+    monkeypatch.setattr("mortlib.backtesting.BATCH_CELLS", 1)
     batched = ml.backtest(panel, options["average"], [ORIGIN], 2, **options)
     xr.testing.assert_identical(batched["observed"], whole["observed"])
     xr.testing.assert_allclose(batched["median"], whole["median"], atol=0.05)

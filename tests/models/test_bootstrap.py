@@ -136,7 +136,7 @@ def test_an_effect_that_the_fit_lacks_is_not_reported_again():
 
 def test_replicates_that_do_not_converge_are_counted(monkeypatch):
     fit = ml.fit(simulated(), "lee-carter")
-    monkeypatch.setattr(bootstrap, "MAX_FIXED_STEPS", 0)
+    monkeypatch.setattr("mortlib.models.refit.MAX_FIXED_STEPS", 0)
     monkeypatch.setattr(newton, "MAX_STEPS", 1)
     with pytest.warns(ml.ConvergenceWarning, match="10 of 10 replicates did not converge"):
         fit.bootstrap(10, seed=1)
@@ -149,7 +149,7 @@ def test_replicates_that_do_not_converge_are_counted(monkeypatch):
         ({"n": 10.5}, "n must be a whole number"),
         ({"workers": 0}, "workers must be a whole number"),
         ({"seed": -1}, "seed must be a whole number"),
-        ({"method": "wild"}, "'poisson' or 'residual'"),
+        ({"method": "wild"}, "one of poisson, residual"),
     ],
 )
 def test_bad_options_are_refused(options, message):

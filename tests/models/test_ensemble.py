@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import mortlib as ml
-from mortlib.engine.local_trend import Series, Smoothing
+from mortlib.models.ensemble.local_trend import Series, Smoothing
 from tests.models.planted import central, gompertz, population
 
 CHOSEN_ON = ["usa", "uk", "france", "japan", "belgium"]

@@ -4,8 +4,7 @@ import xarray as xr
 
 import mortlib as ml
 from benchmarks.planted import plant
-from mortlib.data.causes import grouping_table
-from mortlib.models.mcmc import cohort_checks
+from mortlib.data.causes import cause_groups
 
 
 def gompertz_rate(age, year):
@@ -49,8 +48,6 @@ def test_diagnostics_are_reported_and_pass(planted):
     for name in ("age_effect", "period_effect", "cohort_effect"):
         assert bayes.rhat[name].max() < 1.01 and bayes.ess[name].min() >= 400
     assert bayes.ess["time_series"].dims == ("parameter",)
-    worst = [bayes.rhat["cohort_effect"].max(), bayes.ess["cohort_effect"].min()]
-    assert cohort_checks({"planted": bayes}).loc["planted"].tolist() == worst
     rho, tau = (bayes.time_series.sel(parameter=name) for name in ("rho", "tau"))
     assert ((tau > 0) & (tau <= rho) & (rho < 1)).all()
 
@@ -196,7 +193,7 @@ def test_skipped_years_are_refused():
 
 
 def test_thirteen_groups_are_unions_of_the_fifty_one():
-    thirteen, finer = grouping_table("thirteen"), grouping_table("fifty-one")
+    thirteen, finer = cause_groups("thirteen"), cause_groups("fifty-one")
     assert len(thirteen) == 13
     for members in finer["members"]:
         assert any(set(members) <= set(group) for group in thirteen["members"])

@@ -19,6 +19,13 @@ each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASE
 AS_BEFORE = {("CohortFit.forecast", "prior_uncertainty", "None")}
 
 
+def with_the_models_options(parameters, model):
+    """``forecast`` passes options on to ``continuation``, and asks the model for one default."""
+    usual = {"uncertainty": repr(model._usual_uncertainty)}
+    shared = [[name, kind, usual.get(name, default)] for name, kind, default in parameters]
+    return shared + [p.split(" ", 2) for p in signature(model.continuation)[1:]]
+
+
 @each_release
 def test_every_released_call_still_binds_with_the_same_defaults(release):
     for name, released in release["public"].items():
@@ -26,10 +33,14 @@ def test_every_released_call_still_binds_with_the_same_defaults(release):
         if released is None:
             continue
         before, now = ([p.split(" ", 2) for p in each] for each in (released, signature(value)))
+        now = [p for p in now if p[1] != "VAR_KEYWORD" or p in before]
+        if name.endswith(".forecast"):
+            now = with_the_models_options(now, getattr(ml, name.partition(".")[0]))
         positional = [[p[0] for p in each if p[1].startswith("POS")] for each in (before, now)]
         assert positional[1][: len(positional[0])] == positional[0], name
         defaults = {parameter: default for parameter, _, default in now}
         for parameter, _, default in before:
+            assert parameter in defaults, f"{name}: {parameter}"
             kept = defaults.pop(parameter)
             same = default in (kept, "required") or (name, parameter, kept) in AS_BEFORE
             assert same, f"{name}: {parameter}"

@@ -8,14 +8,12 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array, Mask
-from mortlib.checks import require_counts, require_room, require_seed
 from mortlib.errors import ConvergenceWarning, warn
-from mortlib.models.bootstrap import resampler
-from mortlib.models.fit import Fit
+from mortlib.models.bootstrap import Refit, Resampler
 from mortlib.papers.cairns.cells import populations_first
+from mortlib.papers.cairns.effects import CommonEffects
 from mortlib.papers.cairns.low_rank import ROUGH, Quadratic, maximise
 from mortlib.papers.cairns.newton import Curvature, Grid, Solution, refine
-from mortlib.papers.cairns.scenarios import CommonEffects
 from mortlib.tables import by_series, spread
 
 BATCH_CELLS = 1_000_000
@@ -53,47 +51,36 @@ class CommonCohortDraws(CommonEffects):
         return f"{len(self):,} bootstrap draws of {self.name}\n{self._describe_cells()}"
 
 
-def bootstrap(
-    fit: CommonEffects,
-    by_cause: Fit,
-    solutions: list[Solution],
-    n: int,
-    seed: int | None,
-    method: str,
-) -> CommonCohortDraws:
-    """Refit to resampled deaths; see ``CommonCohortFit.bootstrap``."""
-    require_counts(n=n)
-    require_seed(seed)
-    require_room(n, "replicates", 2 * fit.theta.size)
-    problem, rng = fit.problem, np.random.default_rng(seed)
-    populations, causes = problem.modelled.shape
-    resample = resampler(by_cause, method)
+def refit_jointly(
+    fit: CommonEffects, solutions: list[Solution], resample: Resampler
+) -> Refit[CommonCohortDraws]:
+    """Refit each population's causes together."""
+    problem = fit.problem
+    causes = len(problem.causes)
     refitters = [Refitter(problem.grid, problem.series(i)[1], s) for i, s in enumerate(solutions)]
-    theta = np.empty((n, populations, causes, fit.layout.size))
-    loadings = np.zeros((n, populations, causes, fit.n))
-    effects = np.empty((n, populations, fit.n, len(fit.layout.cohorts)))
-    converged = np.ones(n, bool)
 
-    size = max(BATCH_CELLS // problem.deaths[0].size, 1)
-    for first in range(0, n, size):
-        rows = slice(first, min(first + size, n))
-        drawn = resample(rng, rows.stop - first) * problem.cells.weights
-        deaths = populations_first(np.moveaxis(drawn, 0, -1), causes)
+    def estimate(drawn: Array) -> list[np.ndarray]:
+        deaths = populations_first(np.moveaxis(drawn * problem.cells.weights, 0, -1), causes)
+        each = []
         for i, refit in enumerate(refitters):
             found, settled = refit(np.ascontiguousarray(deaths[i, problem.modelled[i]]))
-            centred = problem.grid.centre(found.age, found.period)
-            theta[rows, i] = problem.pack(i, *centred, found.cohort)
-            loadings[rows, i][:, problem.modelled[i]] = found.loadings.transpose(2, 0, 1)
-            effects[rows, i] = found.shapes.transpose(2, 1, 0) @ problem.cohort_basis.T
-            converged[rows] &= settled
+            theta = problem.pack(i, *problem.grid.centre(found.age, found.period), found.cohort)
+            loadings = np.zeros((len(drawn), causes, fit.n))
+            loadings[:, problem.modelled[i]] = found.loadings.transpose(2, 0, 1)
+            effects = found.shapes.transpose(2, 1, 0) @ problem.cohort_basis.T
+            each.append((theta, loadings, effects, settled))
+        return [np.stack(part, 1) for part in zip(*each, strict=True)]
 
-    if not converged.all():
-        warn(
-            f"{(~converged).sum():,} of {n:,} replicates did not converge, so the intervals are "
-            "unreliable. Merge rare causes, or fit fewer effects.",
-            ConvergenceWarning,
-        )
-    return CommonCohortDraws(problem, theta, (loadings, effects), fit.anchors, fit.option)
+    def draws(theta: Array, loadings: Array, effects: Array, settled: Mask) -> CommonCohortDraws:
+        if not settled.all():
+            warn(
+                f"{(~settled).any(1).sum():,} of {len(theta):,} replicates did not converge, so "
+                "the intervals are unreliable. Merge rare causes, or fit fewer effects.",
+                ConvergenceWarning,
+            )
+        return CommonCohortDraws(problem, theta, (loadings, effects), fit.anchors, fit.option)
+
+    return Refit(estimate, draws, resample, max(BATCH_CELLS // problem.deaths[0].size, 1))
 
 
 class Refitter:

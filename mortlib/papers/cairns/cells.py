@@ -14,7 +14,7 @@ from mortlib.engine.layout import Effects, Layout
 from mortlib.errors import DataError
 from mortlib.models.cells import Cells, prepare
 from mortlib.models.reports import runs
-from mortlib.models.standard import find_model
+from mortlib.models.standard import MODELS
 from mortlib.papers.cairns.newton import PERIOD_TERMS, Grid, Solution
 
 # Split or redistributed counts are fractions; less than this rounds to no death.
@@ -62,7 +62,8 @@ class Problem:
     def pack(self, population: int, age: Array, period: Array, cohort: Array) -> Array:
         """The layout's vectors (replicate, cause, size), from the solver's arrays.
 
-        A cause that is not modelled keeps its average rate at each age.
+        A cause that is not modelled keeps its average rate at each age. A year with no data,
+        such as a shock, has no period effects.
         """
         layout, rows = self.layout, self.modelled[population]
         theta = np.zeros((age.shape[-1], len(rows), layout.size))
@@ -77,6 +78,7 @@ class Problem:
             by_cohort.transpose(2, 0, 1),
         )
         theta[:, rows] = layout.pack(effects)
+        theta[..., layout.period][..., np.tile(~self.grid.has_year, PERIOD_TERMS)] = np.nan
         return theta
 
     def expected(self, solutions: list[Solution]) -> Array:
@@ -101,7 +103,7 @@ def pose(data: Mortality, weights: ArrayLike | None) -> Problem:
             "Common cohort effects are shared by causes of death, so they need data divided by "
             "cause, such as ml.load('usa-single-age-causes')."
         )
-    layout, cells = prepare(data, find_model("cbdx3"), _cell_weights(data, weights))
+    layout, cells = prepare(data, MODELS["cbdx3"], _cell_weights(data, weights))
     for dim, labels in (("age", layout.ages), ("year", layout.years)):
         if len(skipped := np.setdiff1d(np.arange(labels[0], labels[-1]), labels)):
             raise DataError(f"The data skips {dim}s {runs(skipped)}. Select consecutive {dim}s.")
@@ -117,7 +119,7 @@ def pose(data: Mortality, weights: ArrayLike | None) -> Problem:
     # With fewer deaths than this, an age or period effect has no finite estimate.
     each_age = (counts.sum(-1) >= ONE_DEATH).all(-1)
     each_year = ((counts > 0).sum(-2) >= PERIOD_TERMS) & (counts.sum(-2) >= PERIOD_TERMS)
-    modelled = each_age & each_year.all(-1)
+    modelled = each_age & each_year[..., grid.has_year].all(-1)
     counted = modelled.T.reshape(-1, 1, 1)
     cells = Cells(*(array * counted for array in cells))
     return Problem(data, layout, grid, cells, counts * weight, people * weight, modelled, given)
@@ -144,9 +146,10 @@ def _cell_weights(data: Mortality, weights: ArrayLike | None) -> ArrayLike | Non
 def _require_cover(layout: Layout, grid: Grid, used: Mask) -> None:
     first_born = layout.years[0] - layout.ages[-1]
     seen = np.bincount(grid.cohort_index[used], minlength=len(grid.fitted)) > 0
+    thin = (used.sum(0) < PERIOD_TERMS) & grid.has_year
     faults = {
         "no data at ages": layout.ages[~used.any(1)],
-        f"fewer than {PERIOD_TERMS} ages with data in": layout.years[used.sum(0) < PERIOD_TERMS],
+        f"fewer than {PERIOD_TERMS} ages with data in": layout.years[thin],
         "data in one population but not another for cohorts": first_born
         + np.flatnonzero(grid.fitted & ~seen),
     }

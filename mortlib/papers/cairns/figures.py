@@ -2,14 +2,11 @@
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mortlib.labels import populations
 from mortlib.plots.canvas import record
-from mortlib.plots.curves import lines
-from mortlib.plots.results import effects
-from mortlib.plots.style import DIVERGING, GREY, INK, legend, panels, styled, title
+from mortlib.plots.style import DIVERGING, INK, panels, styled, title
 
 
 @styled
@@ -36,34 +33,3 @@ def loading_map(sizes: xr.DataArray, limit: float = 10) -> Figure:
         ax.spines[:].set_visible(False)
     axes[0].set_yticks(range(len(causes)), [title(cause) for cause in causes], size=8)
     return figure
-
-
-# The rest are the figures as released notebooks call them.
-COHORT_AXES = {"xlabel": "Year of birth", "ylabel": "Cohort effect (log rate)"}
-cause_title, shared_legend = title, legend
-
-
-def cause_name(cause: object) -> str:
-    return "COPD" if cause == "copd" else str(cause)
-
-
-def lines_by_cause(ax: Axes, array: xr.DataArray) -> None:
-    ax.axhline(0, color=GREY, linewidth=0.8)
-    lines(array, ax)
-
-
-lines_by_population = lines_by_cause
-
-
-def cause_panels(array: xr.DataArray, **labels: str) -> tuple[Figure, list[Axes]]:
-    named = populations(array)
-    figure, axes = panels(len(named), height=2.9, sharex=True, sharey=True)
-    for ax, (name, where) in zip(axes, named.items(), strict=True):
-        lines_by_cause(ax, array.sel(where))
-        ax.set(title=title(name), **labels)
-        ax.label_outer()
-    return legend(figure), axes
-
-
-def plot_common(common: xr.DataArray) -> Figure:
-    return effects({name: common.sel(effect=name) for name in common["effect"].values}, "")

@@ -33,6 +33,7 @@ class Grid:
         ages, years = used.shape
         centred = np.arange(ages) - (ages - 1) / 2
         self.age_basis = np.stack([np.ones(ages), centred, centred**2 - np.mean(centred**2)])
+        self.has_year = np.asarray(used.any(axis=0))
         self.cohort_index = np.arange(years) - np.arange(ages)[:, None] + ages - 1
         self.fitted = np.bincount(self.cohort_index[used], minlength=ages + years - 1) > 0
         born = np.flatnonzero(self.fitted)
@@ -60,7 +61,7 @@ class Grid:
 
     def centre(self, age: Array, period: Array) -> tuple[Array, Array]:
         """Move the period effects' means into the age effect."""
-        mean = period.mean(axis=1)
+        mean = period[:, self.has_year].mean(axis=1)
         return age + self.age_basis.T @ mean, period - mean[:, None]
 
 
@@ -86,6 +87,7 @@ class Curvature:
         # A year's three period effects meet no other year's, so they go first, cheaply.
         blocks = by_year @ basis.T
         blocks *= 1 + 1e-12 * np.eye(PERIOD_TERMS)
+        blocks[:, ~grid.has_year] = np.eye(PERIOD_TERMS)  # A year with no data takes no steps.
         self.whiten = np.linalg.inv(np.linalg.cholesky(blocks))
         with_age = self.whiten @ by_year
         stacked = with_age.transpose(1, 0, 2, 3).reshape(years, -1, ages)

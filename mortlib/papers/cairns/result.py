@@ -10,28 +10,29 @@ import pandas as pd
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.checks import require_counts
 from mortlib.data.mortality import Mortality
 from mortlib.engine.estimate import Estimate
 from mortlib.errors import DataError
-from mortlib.forecast.future import Future
 from mortlib.labels import listing
-from mortlib.models.fit import Fit, fit
-from mortlib.models.result import Fitted, Resampling
-from mortlib.papers.cairns.bootstrap import CommonCohortDraws, bootstrap
+from mortlib.models.bootstrap import Refit, Resampling
+from mortlib.models.estimated import Estimated
+from mortlib.models.fit import fit
+from mortlib.models.refit import resampler
+from mortlib.models.result import Fitted
+from mortlib.papers.cairns.bootstrap import CommonCohortDraws, refit_jointly
 from mortlib.papers.cairns.cells import Problem
+from mortlib.papers.cairns.effects import CommonEffects
 from mortlib.papers.cairns.newton import PERIOD_TERMS, Solution
-from mortlib.papers.cairns.scenarios import CommonEffects
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class CommonCohortFit(CommonEffects):
+class CommonCohortFit(CommonEffects, Estimated):
     """The result of ``ml.common_cohorts``.
 
     A statistic covers all the modelled causes together. It is a plain number for one
-    population, and a DataArray for several.
+    population, and a DataArray for several. The paper prints -1/2 of `bic`.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class CommonCohortFit(CommonEffects):
         converged: list[bool],
     ) -> None:
         super().__init__(problem, theta, mixtures, anchors, option)
-        own_effects, (loadings, effects) = self.layout.unpack(theta), mixtures
+        own_effects, (loadings, effects) = self.layout.unpack(np.nan_to_num(theta)), mixtures
         self.solutions = solutions = [
             Solution(
                 own_effects.age[i, rows, :, None],
@@ -57,65 +58,13 @@ class CommonCohortFit(CommonEffects):
         ]
 
         # Seen cause by cause this is a CBDX-I fit, whose residuals and deviances serve.
-        ages, years = self.layout.shape
-        own = (ages + PERIOD_TERMS * (years - 1) + self.n) * problem.modelled.T.ravel()
+        (ages, years), causes = self.layout.shape, len(problem.causes)
+        periods = PERIOD_TERMS * (problem.grid.has_year.sum() - 1)
+        own = (ages + periods + self.n) * problem.modelled.T.ravel()
         flat = self.theta.reshape(len(own), -1)
         expected = problem.expected(solutions).swapaxes(0, 1).reshape(-1, ages, years)
-        estimate = Estimate(flat, flat, expected, own, np.ones(len(own), bool), {})
-        self.by_cause = Fit(self.data, self.layout, problem.cells, estimate)
-
-    @property
-    def converged(self) -> Any:
-        """Whether Newton's method reached a maximum."""
-        template = self.modelled.any("cause")
-        flags = np.reshape([s.converged for s in self.solutions], template.shape)
-        return _plain(template.copy(data=flags), "converged")
-
-    @property
-    def n_params(self) -> Any:
-        """The number of free parameters: all that are estimated, less the constraints."""
-        shared = self.n * (self.problem.cohort_basis.shape[1] - self.n)
-        return _plain(self.by_cause.n_params.sum("cause") + shared, "n_params")
-
-    @property
-    def n_obs(self) -> Any:
-        """The number of cells in the likelihood."""
-        return _plain(self.by_cause.n_obs.sum("cause"), "n_obs")
-
-    @property
-    def deviance(self) -> Any:
-        """Twice the log-likelihood's shortfall from a perfect fit."""
-        return _plain(self.by_cause.deviance.sum("cause"), "deviance")
-
-    @property
-    def loglik(self) -> Any:
-        """The Poisson log-likelihood, with its constant."""
-        return _plain(self.by_cause.loglik.sum("cause"), "loglik")
-
-    @property
-    def aic(self) -> Any:
-        """``-2 loglik + 2 n_params``; lower is better."""
-        return _plain(2 * (self.n_params - self.loglik), "aic")
-
-    @property
-    def bic(self) -> Any:
-        """``-2 loglik + n_params log(n_obs)``; lower is better. The paper prints -1/2 of this.
-
-        On split ages it is only indicative, as split counts are smoother than Poisson counts.
-        """
-        return _plain(self.n_params * np.log(self.n_obs) - 2 * self.loglik, "bic")
-
-    @property
-    def dispersion(self) -> Any:
-        """Pearson's chi-square per degree of freedom: near 1 for Poisson counts."""
-        each = self.by_cause
-        chi_square = (each.dispersion * (each.n_obs - each.n_params)).sum("cause")
-        return _plain(chi_square / np.maximum(self.n_obs - self.n_params, 1), "dispersion")
-
-    @property
-    def residuals(self) -> xr.DataArray:
-        """Deviance residuals (cause, ..., age, year); NaN where left out."""
-        return self.by_cause.residuals
+        self.cells = problem.cells
+        self.estimate = Estimate(flat, flat, expected, own, np.tile(converged, causes), {})
 
     @property
     def period_errors(self) -> xr.DataArray:
@@ -125,7 +74,7 @@ class CommonCohortFit(CommonEffects):
         describe year-to-year noise, not the uncertainty of a trend. They are NaN for a cause
         that is not modelled.
         """
-        information = self.layout.loadings**2 @ self.by_cause.estimate.expected
+        information = self.layout.loadings**2 @ self.estimate.expected
         errors = np.where(information > 0, information, np.nan) ** -0.5
         return self.label(errors.reshape(self.period.shape), "standard error", "term", "year")
 
@@ -159,8 +108,9 @@ class CommonCohortFit(CommonEffects):
 
         def cohort_effect(rates: xr.DataArray) -> xr.DataArray:
             deaths = rates.sum("cause", skipna=False) * total.exposures
+            deaths = deaths.where(total.deaths.notnull())
             return fit(
-                Mortality(deaths.where(total.deaths.notnull()), total.exposures), "cbdx3"
+                Mortality(deaths, total.exposures, set_aside=total.set_aside), "cbdx3"
             ).cohort
 
         def factor(cohort: xr.DataArray) -> xr.DataArray:
@@ -182,19 +132,9 @@ class CommonCohortFit(CommonEffects):
             }
         )
 
-    def bootstrap(
-        self,
-        n: int = 1000,
-        seed: int | None = None,
-        method: Resampling = "poisson",
-        workers: int = 1,
-    ) -> CommonCohortDraws:
-        """Refit all the causes jointly to ``n`` resampled copies of the deaths.
-
-        See `Fitted.bootstrap`. Every draw has the fit's anchors and option. One thread does it all.
-        """
-        require_counts(workers=workers)
-        return bootstrap(self, self.by_cause, self.solutions, n, seed, method)
+    def refit(self, method: Resampling) -> Refit[CommonCohortDraws]:
+        """A bootstrap refits all the causes jointly. Each draw has the fit's anchors and option."""
+        return refit_jointly(self, self.solutions, resampler(self, method))
 
     def plot_loadings(self) -> Figure:
         """Draw a table of the typical percentage by which each common effect moves each cause.
@@ -209,49 +149,31 @@ class CommonCohortFit(CommonEffects):
         sizes = 100 * self.cause_loadings.where(self.modelled) * self.common.std("cohort")
         return mark(loading_map(sizes), self.source.kind)
 
-    def _projected(self, future: Future) -> CommonEffects:
-        if future.uncertainty != "all":
-            return self
-        draws, seed = future.draws, int(future.rng.integers(2**32))
-        if not isinstance(draws, Fitted):
-            require_counts(draws=draws)
-            return self.bootstrap(min(draws, future.n), seed)
-        if not (
-            isinstance(draws, CommonCohortDraws)
-            and draws.n == self.n
-            and np.array_equal(draws.problem.deaths, self.problem.deaths)
-        ):
-            raise DataError("These draws come from another fit. Use this fit's bootstrap.")
-        return draws
+    def _is_source_of(self, draws: Fitted) -> bool:
+        alike = isinstance(draws, CommonCohortDraws) and draws.n == self.n
+        return alike and np.array_equal(draws.problem.deaths, self.problem.deaths)
 
-    def _statistics(self) -> xr.Dataset:
-        names = {"cells": "n_obs", "parameters": "n_params"}
-        names |= {n: n for n in ["deviance", "loglik", "aic", "bic", "dispersion", "converged"]}
-        return xr.Dataset({column: getattr(self, name) for column, name in names.items()})
+    @property
+    def _n_params(self) -> np.ndarray:
+        shared = self.n * (self.problem.cohort_basis.shape[1] - self.n)
+        return np.asarray(self._pooled(self.estimate.n_params) + shared)
+
+    def _pooled(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(values.reshape(len(self.problem.causes), -1).sum(0))
+
+    def _per_series(self, values: np.ndarray, name: str) -> Any:
+        like = self.data.deaths.isel(cause=0, age=0, year=0, drop=True)
+        return (
+            like.copy(data=values.reshape(like.shape)).rename(name) if like.ndim else values.item()
+        )
 
     def _state(self) -> dict[str, Any]:
         return {**super()._state(), "converged": [each.converged for each in self.solutions]}
 
     def __repr__(self) -> str:
-        def across(values: Any, form: str) -> str:
-            ends = (format(end, form) for end in (np.min(values).item(), np.max(values).item()))
-            return " to ".join(dict.fromkeys(ends))
-
-        indicative = " (indicative: the ages are split)" if self.source.split else ""
+        counts = self.problem.modelled.sum(axis=1)
         rows = {
             "anchors": f"{listing(self.anchors) or 'none'} (option {self.option})",
-            "causes modelled": across(self.problem.modelled.sum(axis=1), "d"),
-            "cells": f"{int(np.sum(self.n_obs)):,}",
-            "parameters": f"{int(np.sum(self.n_params)):,}",
-            "log-likelihood": f"{float(np.sum(self.loglik)):,.1f}",
-            "BIC": f"{float(np.sum(self.bic)):,.1f}{indicative}",
-            "dispersion": across(np.asarray(self.dispersion), ".2f"),
-            "converged": "yes" if np.all(self.converged) else "no",
+            "causes modelled": " to ".join(map(str, np.unique([counts.min(), counts.max()]))),
         }
-        lines = [f"  {name:<15} {text}" for name, text in rows.items()]
-        heading = f"Fit of {self.name}: common cohort effects"
-        return "\n".join([heading, f"  {self._describe_cells()}", *lines])
-
-
-def _plain(values: Any, name: str) -> Any:
-    return values.rename(name) if np.ndim(values) else np.asarray(values).item()
+        return self._report(f"Fit of {self.name}: common cohort effects", rows, ("deviance", "AIC"))

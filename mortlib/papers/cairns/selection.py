@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from mortlib.data.causes import group_if_possible
-from mortlib.data.mortality import Mortality, fit_range
+from mortlib.data.causes import group_causes
+from mortlib.data.mortality import Mortality
 from mortlib.data.populations import choose_populations
 from mortlib.errors import DataError, DataWarning, warn
 from mortlib.io.datasets import single_ages
@@ -37,11 +37,11 @@ def study_cells(
             f"{data.source.name} is not divided by cause of death. Use data that is, such as "
             "'usa-causes' or 'usa-single-age-causes'."
         )
-    data = group_if_possible(choose_populations(data, sex, education), "fifty-one")
+    data = group_causes(choose_populations(data, sex, education), "fifty-one", strict=False)
     if causes or share is not None:
         data = pool(data, causes, 1 if share is None else share)
     single = single_ages(data)
-    return single.select(ages=fit_range(single, "age", ages), cohorts=cohorts)
+    return single.within(ages=ages).select(cohorts=cohorts)
 
 
 def pool(data: Mortality, keep: Sequence[str] = (), share: float = 1.0) -> Mortality:

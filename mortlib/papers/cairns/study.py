@@ -6,16 +6,13 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from mortlib.data.mortality import Mortality
-from mortlib.data.populations import each_population
+from mortlib.data.populations import by_population
 from mortlib.errors import DataError, EstimateWarning
 from mortlib.models.fit import Fit, fit
 from mortlib.papers.cairns.cells import pose
 from mortlib.papers.cairns.fit import common_cohorts
-from mortlib.papers.cairns.newton import PERIOD_TERMS, TREND_TERMS
-from mortlib.papers.cairns.result import CommonCohortFit
 
 
 def each_alone(data: Mortality) -> Fit:
@@ -39,25 +36,13 @@ def modelled_causes(data: Mortality) -> Mortality:
     return data.select(cause=data.deaths["cause"].values[enough].tolist())
 
 
-def parameter_counts(causes: int, ages: int, years: int, cohorts: int, n: int) -> dict[str, int]:
-    """The free parameters of CBDX-I and of CCE-``n``: those estimated, less the constraints.
-
-    Examples
-    --------
-    >>> parameter_counts(causes=45, ages=45, years=29, cohorts=57, n=3)
-    {'CBDX-I': 8190, 'CCE-3': 6090}
-    """
-    own, shapes = ages + PERIOD_TERMS * (years - 1), cohorts - TREND_TERMS
-    return {"CBDX-I": causes * (own + shapes), f"CCE-{n}": causes * (own + n) + n * (shapes - n)}
-
-
 def compare_models(data: Mortality, most: int = 6) -> pd.DataFrame:
     """Table 2, extended: from no cohort effect to ``most`` common ones, and CBDX-I.
 
     Rows are indexed by population and model. Every model of a population has the same cells.
     """
     rows = {}
-    for name, part in each_population(data).items():
+    for name, part in by_population(data).items():
         part = modelled_causes(part)
         for n in range(min(most, part.deaths.sizes["cause"] - 1) + 1):
             joint = common_cohorts(part, n)
@@ -74,12 +59,3 @@ def compare_models(data: Mortality, most: int = 6) -> pd.DataFrame:
         aic=2 * (table.n_params - table.loglik),
         bic=table.n_params * np.log(table.n_obs) - 2 * table.loglik,
     )
-
-
-def share_explained(target: xr.DataArray, estimate: xr.DataArray) -> xr.DataArray:
-    """One less the ratio of the squared error to the squared ``target``, over cohorts."""
-    return 1 - ((target - estimate) ** 2).sum("cohort") / (target**2).sum("cohort")
-
-
-# As released notebooks call them.
-all_cause_parts, volatility = CommonCohortFit.all_cause_parts, CommonCohortFit.volatility

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.checks import require_counts
+from mortlib.checks import require_horizon
 from mortlib.demography.life_table import life_expectancy
 from mortlib.demography.old_ages import Closing
 from mortlib.papers.mccarthy.prior import SMOKING_DECLINE
@@ -44,7 +44,7 @@ def approximate_life_expectancy(
     xarray.Dataset
         ``centre`` and ``sd`` by year or cohort, and ``variance`` split by ``source``.
     """
-    require_counts(horizon=horizon)
+    require_horizon(horizon)
     projections = fit._projections(horizon, smoking_decline)
     central = np.stack([_log_rates(p, np.zeros((1, sum(p.input_sizes))))[0] for p in projections])
 

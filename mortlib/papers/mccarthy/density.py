@@ -14,8 +14,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from mortlib.arrays import Array
-from mortlib.engine.laplace import NO_PEAK
 from mortlib.errors import DataError
+from mortlib.papers.mccarthy.laplace import NO_PEAK
 from mortlib.papers.mccarthy.prior import SeriesPrior
 from mortlib.papers.mccarthy.surfaces import CohortCBD
 

@@ -3,23 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from mortlib.data.mortality import Mortality
-from mortlib.data.smoking_history import SmokingHistory
-from mortlib.engine.laplace import approximate
 from mortlib.errors import DataError, DataWarning, warn
+from mortlib.io.smoking import Smoking, smoking_for
 from mortlib.papers.mccarthy.density import CohortDensity
-from mortlib.papers.mccarthy.prior import (
-    Prior,
-    fit_prior,
-    smoking_index,  # noqa: F401  Released notebooks import it from here.
-    smoking_table,
-)
+from mortlib.papers.mccarthy.laplace import approximate
+from mortlib.papers.mccarthy.prior import Prior, fit_prior, smoking_table
 from mortlib.papers.mccarthy.result import CohortFit
 from mortlib.papers.mccarthy.series import SeriesFit
 from mortlib.papers.mccarthy.surfaces import CohortCBD, make_surface, separate_table
@@ -35,12 +29,13 @@ Shape = str | Mapping[str, str] | None
 def fit_cohorts(
     data: Mortality,
     shape: Shape = None,
-    smoking: SmokingHistory | None = None,
+    smoking: Smoking = None,
     *,
     period_effects: bool | Literal["joint"] = True,
     prior_cohorts: Sequence[int] | None = None,
     coefficients: pd.DataFrame | None = None,
     anchor: bool = False,
+    prior_uncertainty: bool = False,
 ) -> CohortFit:
     """Give each cohort its own mortality curve, tied to its neighbours' by a prior.
 
@@ -61,6 +56,7 @@ def fit_cohorts(
         for each sex. By default as in the slides: linear for men, otherwise quadratic.
     smoking
         Histories whose prevalence at 30 enters the prior. They are cut at the data's last year.
+        As in ``ml.fit``, True gives CISNET's.
     period_effects
         Whether each year has an independent normal effect on all ages. True estimates them after
         the cohort terms, as step 4 of the slides does. ``"joint"`` estimates both at once, which
@@ -77,6 +73,8 @@ def fit_cohorts(
         log rate at 100 (or at the last age, if that is lower) has a normal prior about that age's
         rate in the last 20 years, with standard deviation 0.2. Both sexes are then quadratic by
         default.
+    prior_uncertainty
+        Whether forecasts draw the prior's coefficients, unless they are told otherwise.
 
     Examples
     --------
@@ -88,7 +86,7 @@ def fit_cohorts(
     """
     if period_effects not in (True, False, "joint"):
         raise DataError(f"period_effects must be True, False or 'joint'; got {period_effects!r}.")
-    joint = period_effects == "joint"
+    joint, smoking = period_effects == "joint", smoking_for(data, smoking)
     surfaces = _surfaces(data, "quadratic" if anchor and shape is None else shape)
     if anchor and any(surface.shape == "lee-carter" for surface in surfaces.values()):
         raise DataError("Cohort Lee-Carter learns old age from the data. Leave out anchor.")
@@ -105,37 +103,7 @@ def fit_cohorts(
         theta[:] = np.where(np.isnan(theta), np.nanmean(theta, axis=0), theta)
         one = SeriesFit(density, approximate(density, density.start(start)))
         series[sex] = one.with_period_effects() if period_effects and not joint else one
-    return CohortFit(data, prior, series, smoking)
-
-
-def cohort_cbd(data: Mortality, smoking: SmokingHistory | None) -> CohortFit:
-    """The model named ``"cohort-cbd"``: the slides' shapes, with the prior's error forecast."""
-    return replace(fit_cohorts(data, None, smoking), prior_uncertainty=True)
-
-
-def cohort_cbd_anchored(data: Mortality, smoking: SmokingHistory | None) -> CohortFit:
-    """The model named ``"cohort-cbd-anchored"``, likewise."""
-    return replace(fit_cohorts(data, None, smoking, anchor=True), prior_uncertainty=True)
-
-
-def cohort_lee_carter(data: Mortality, smoking: SmokingHistory | None) -> CohortFit:
-    """The model named ``"cohort-lee-carter"``, likewise."""
-    return replace(fit_cohorts(data, "lee-carter", smoking), prior_uncertainty=True)
-
-
-def separate_estimates(data: Mortality, shape: Shape = None) -> pd.DataFrame:
-    """`CohortFit.separate` as released notebooks ask for it."""
-    return separate_table(_surfaces(data, shape))
-
-
-def cohort_prior(
-    data: Mortality,
-    shape: Shape = None,
-    smoking: SmokingHistory | None = None,
-    prior_cohorts: Sequence[int] | None = None,
-) -> Prior:
-    """`CohortFit.prior` as released notebooks ask for it."""
-    return fit_cohorts(data, shape, smoking, prior_cohorts=prior_cohorts).prior
+    return CohortFit(data, prior, series, smoking, bool(prior_uncertainty))
 
 
 def _surfaces(data: Mortality, shape: Shape) -> dict[str, CohortCBD]:

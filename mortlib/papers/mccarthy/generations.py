@@ -22,8 +22,3 @@ def decade_gains(by_cohort: xr.DataArray, last: int | None = None) -> xr.DataArr
             "to compare. Use more years."
         )
     return gains.rename(cohort="decade").rename("gain")
-
-
-def chance_of_least_gain(gains: xr.DataArray) -> xr.DataArray:
-    """The share of draws in which each decade's gain is the smallest."""
-    return (gains == gains.min("decade")).mean("draw").rename("chance")

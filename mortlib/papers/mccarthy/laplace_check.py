@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from mortlib.arrays import Array
 from mortlib.engine.diagnostics import diagnose, warn_if_short
-from mortlib.engine.laplace import metropolis_hastings
+from mortlib.papers.mccarthy.laplace import metropolis_hastings
 from mortlib.papers.mccarthy.series import VARIANCES, SeriesFit
 
 

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mortlib.arrays import Array
+from mortlib.checks import require_horizon
 from mortlib.data.mortality import Mortality
 from mortlib.data.smoking_history import SmokingHistory
 from mortlib.errors import DataError
-from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
-from mortlib.forecast.judgement import Judgement, LongTerm
-from mortlib.forecast.paths import Forecast
-from mortlib.models.result import Fitted, Resampling
+from mortlib.forecast.future import Continuation, Future
+from mortlib.models.bootstrap import Refit, Resampling
+from mortlib.models.result import Fitted
 from mortlib.papers.mccarthy.prior import SMOKING_DECLINE, Prior, smoking_table
 from mortlib.papers.mccarthy.projection import Projection
 from mortlib.papers.mccarthy.series import SeriesFit
@@ -120,83 +120,47 @@ class CohortFit(Fitted):
         """The percentage smoking at 30, by cohort and sex, as a forecast would assume it."""
         if self.smoking is None:
             raise DataError("This fit has no smoking index. Fit it with smoking=ml.smoking().")
+        require_horizon(horizon or 1)
         return smoking_table(self.smoking, self._surfaces, horizon, decline)
 
-    def bootstrap(
-        self,
-        n: int = 1000,
-        seed: int | None = None,
-        method: Resampling = "poisson",
-        workers: int = 1,
-    ) -> Fitted:
-        """Not offered, since the fit has a posterior."""
+    def refit(self, method: Resampling) -> Refit[Fitted]:
+        """There is no bootstrap, since the fit has a posterior."""
         raise DataError(
             "The cohort model needs no bootstrap: it has a posterior. See its cohort_error, or "
             "the draws in forecast(...).cohort."
         )
 
-    def forecast(
+    def continuation(
         self,
-        horizon: int,
-        n: int = 1000,
-        seed: int | None = None,
+        future: Future,
         *,
-        uncertainty: Uncertainty = "all",
-        draws: int | Fitted = 200,
-        jump_off: JumpOff = "fitted",
-        window: int | None = None,
-        long_term: LongTerm = None,
-        converge: int = 20,
-        fade: float | None = None,
         smoking_decline: float = SMOKING_DECLINE,
         prior_uncertainty: bool | None = None,
-    ) -> Forecast:
-        """Simulate paths of future death rates, for each sex independently.
+    ) -> Continuation:
+        """Simulate each sex independently. Give these options to `~Fitted.forecast`.
 
         A path draws the fitted cohorts from Laplace's approximation, extends them to younger ones
         by the prior, and adds a period effect for each year and an error in each cell. Where the
         period effects were taken afterwards, it also draws the error that they left in the curves.
         That is our addition, without which the intervals are too narrow.
 
+        So the forecast needs no ``draws``, and ``uncertainty="trend"`` adds only what
+        ``prior_uncertainty`` asks for. There is no trend over years for a ``window`` to estimate.
+        ``jump_off="fitted"`` follows the cohorts' curves, so the last year's period effect vanishes
+        at once. ``"observed"`` shifts each age for good, to start from the last year's rates.
+
         Parameters
         ----------
-        horizon, n, seed, uncertainty
-            As for `Fitted.forecast`. ``"trend"`` adds only what ``prior_uncertainty`` asks for.
-        draws
-            Not needed: each path has its own draw from the posterior.
-        jump_off
-            ``"fitted"`` follows the cohorts' curves, so the last year's period effect vanishes at
-            once. ``"observed"`` shifts each age for good, to start from the last year's rates.
-        window, long_term, converge, fade
-            As for `Fitted.forecast`, but there is no trend over years for a ``window`` to estimate.
         smoking_decline
             The fraction by which smoking at 30 falls with each year of birth not yet observed.
         prior_uncertainty
             Also draw the prior's coefficients, which the slides hold at their estimates. By
             default False for a fit from ``ml.fit_cohorts``, and True for one from ``ml.fit``.
         """
-        if isinstance(draws, Fitted):
-            raise DataError("The cohort model draws from its own posterior. Leave out draws.")
-        if window is not None:
-            raise DataError(
-                "The cohort model's trend runs over cohorts, so it takes no window of years. "
-                "Choose its cohorts with ml.fit_cohorts(..., prior_cohorts=(first, last))."
-            )
-        for sex, surface in self._surfaces.items():
-            if jump_off == "observed" and (empty := surface.ages[~surface.used[:, -1]]).size:
-                raise DataError(
-                    f"The {sex} rate at age {empty[0]} in {surface.years[-1]} is zero or "
-                    "missing, so no path can start from it. Use jump_off='fitted'."
-                )
-        own = partial(self.continuation, decline=smoking_decline, drawn=prior_uncertainty)
-        judgement = Judgement(window, long_term, converge, fade)
-        return self._simulate(own, horizon, n, seed, uncertainty, draws, jump_off, judgement)
-
-    def continuation(
-        self, future: Future, decline: float = SMOKING_DECLINE, drawn: bool | None = None
-    ) -> Continuation:
-        level, projections = future.uncertainty, self._projections(future.horizon, decline)
-        drawn = (self.prior_uncertainty if drawn is None else drawn) and level in ("trend", "all")
+        self._require_possible(future)
+        level, projections = future.uncertainty, self._projections(future.horizon, smoking_decline)
+        drawn = self.prior_uncertainty if prior_uncertainty is None else prior_uncertainty
+        drawn = drawn and level in ("trend", "all")
         terms, paths = zip(*(each.draw(future, drawn) for each in projections), strict=True)
 
         def log_rates(rows: slice) -> Array:
@@ -204,7 +168,7 @@ class CohortFit(Fitted):
             return logs if "sex" in self.rates.dims else logs[:, 0]
 
         periods = all(one.density.period_effects for one in self.series.values())
-        falling = f"falls {100 * decline:g}% a year of birth"
+        falling = f"falls {100 * smoking_decline:g}% a year of birth"
         assumptions = {
             "uncertainty": SOURCES[level],
             "new cohorts": "autoregression, with its coefficients "
@@ -215,6 +179,21 @@ class CohortFit(Fitted):
         cohort = self.stack(list(terms)).assign_coords(draw=np.arange(future.n))
         history = self.data.rates.fillna(self.rates)
         return Continuation(log_rates, assumptions, cohort=cohort, history=history)
+
+    def _require_possible(self, future: Future) -> None:
+        if isinstance(future.draws, Fitted):
+            raise DataError("The cohort model draws from its own posterior. Leave out draws.")
+        if future.window is not None:
+            raise DataError(
+                "The cohort model's trend runs over cohorts, so it takes no window of years. "
+                "Choose its cohorts with ml.fit_cohorts(..., prior_cohorts=(first, last))."
+            )
+        for sex, surface in self._surfaces.items():
+            if future.jump_off == "observed" and (empty := surface.ages[~surface.used[:, -1]]).size:
+                raise DataError(
+                    f"The {sex} rate at age {empty[0]} in {surface.years[-1]} is zero or "
+                    "missing, so no path can start from it. Use jump_off='fitted'."
+                )
 
     def _projections(self, horizon: int, decline: float) -> list[Projection]:
         index = None if self.smoking is None else self.smoking_index(horizon, decline)

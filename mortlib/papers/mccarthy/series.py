@@ -12,9 +12,9 @@ import xarray as xr
 from scipy import linalg
 
 from mortlib.arrays import Array
-from mortlib.engine.laplace import Laplace, approximate, ellipse, laplace_at
 from mortlib.errors import DataError
 from mortlib.papers.mccarthy.density import CohortDensity, VarianceDensity
+from mortlib.papers.mccarthy.laplace import Laplace, approximate, ellipse, laplace_at
 from mortlib.papers.mccarthy.surfaces import CohortCBD, make_surface
 from mortlib.storable import storable
 

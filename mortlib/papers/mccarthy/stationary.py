@@ -9,11 +9,9 @@ import xarray as xr
 
 from mortlib.data.mortality import Mortality
 from mortlib.demography.life_table import life_table
+from mortlib.demography.old_ages import CLOSES_ITSELF_AT
 from mortlib.io.catalogue import load
 from mortlib.io.downloads import fetch
-
-# Below this last age a life table cannot close itself.
-CLOSES_FROM = 89
 
 
 def life_table_population(data: Mortality) -> Mortality:
@@ -23,7 +21,7 @@ def life_table_population(data: Mortality) -> Mortality:
     Deaths are those among 100,000 people of the first age, so pass all ages and select afterwards.
     """
     last = int(data.deaths["age"][-1])
-    table = life_table(data, upper_age=None if last >= CLOSES_FROM else last + 1)
+    table = life_table(data, upper_age=None if last + 1 >= CLOSES_ITSELF_AT else last + 1)
     table = table.sel(age=slice(None, last))
     source = replace(data.source, name=f"life tables of {data.source.name}")
     return Mortality(table["d"], table["L"], source)

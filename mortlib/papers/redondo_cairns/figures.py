@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from textwrap import fill
-from typing import cast
 
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mortlib.plots.curves import fan, ranking
+from mortlib.plots.curves import fan
 from mortlib.plots.style import GREY, colour, panels, styled, title
 
 
@@ -35,11 +34,3 @@ def plot_fans(
     figure.supylabel("Cohort effect (log rate)")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     return figure
-
-
-def plot_ranking(statistic: xr.DataArray, label: str) -> Figure:
-    """`ranking` of causes, as released notebooks call it."""
-    ax = ranking(statistic, by="cause")
-    ax.axvline(0, color=GREY, linewidth=0.8, zorder=1)
-    ax.set_xlabel(label)
-    return cast(Figure, ax.figure)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mortlib.data.causes import group_if_possible
-from mortlib.data.mortality import Mortality, fit_range
+from mortlib.data.causes import group_causes
+from mortlib.data.mortality import Mortality
 from mortlib.data.populations import choose_populations
 from mortlib.errors import DataError, DataWarning, warn
 from mortlib.io.datasets import single_ages
@@ -43,13 +43,13 @@ def by_cause(
     >>> len(series), series["lung cancer"].deaths.shape
     (14, (26, 27))
     """
-    grouped = group_if_possible(data, "thirteen")
+    grouped = group_causes(data, "thirteen", strict=False)
 
     # Causes and populations are split together, so that none depends on which others are chosen.
     @cache
     def cells(whole: Mortality) -> Mortality:
         single = choose_populations(single_ages(whole), sex, education)
-        return single.select(ages=fit_range(single, "age", ages), cohorts=cohorts)
+        return single.within(ages=ages).select(cohorts=cohorts)
 
     def series(cause: str) -> Mortality:
         if cause == ALL_CAUSES:

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
-from mortlib.data.causes import group_causes, grouping_table
+from mortlib.data.causes import cause_groups, group_causes
 from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
 from mortlib.errors import DataError
@@ -137,7 +137,7 @@ def _early_shares(
     yearly = through_periods(shares.sel(period=periods), years).sel(block=block, drop=True)
     adults = yearly.reindex(age=ages, method="ffill") * known / in_block
 
-    groups = {c: g for g, members in grouping_table("level-1")["members"].items() for c in members}
+    groups = {c: g for g, members in cause_groups("level-1")["members"].items() for c in members}
     parent = block.copy(data=[groups[cause] for cause in block["cause"].values]).rename("group")
     broad = group_causes(load("usa-chapters", sample=sample), "level-1").deaths
     broad = (broad / broad.sum("cause")).reset_coords(drop=True).rename(cause="group")

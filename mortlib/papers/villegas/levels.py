@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
-from mortlib.data.causes import can_group, group_causes
-from mortlib.data.mortality import Mortality, fit_range
+import xarray as xr
+
+from mortlib.data.causes import can_group, cause_groups, group_causes
+from mortlib.data.mortality import Mortality
 from mortlib.data.splitting import ungroup
 from mortlib.io.catalogue import DATASETS, load
-from mortlib.io.datasets import single_ages_within
+from mortlib.io.datasets import single_ages
 from mortlib.papers.villegas.early_causes import (
     GROUPINGS,
     EstimatedSource,
@@ -60,10 +62,10 @@ def cause_levels(
     if "level-2" not in levels and all(level is not data for level in levels.values()):
         levels["causes"] = data
     for name, level in levels.items():
-        chosen = level.select(years=fit_range(level, "year", years)).total("education")
+        chosen = level.within(years=years).total("education")
         if isinstance(chosen.source, EstimatedSource):
             chosen = without_uncoded(ungroup(chosen, like=whole))
-        levels[name] = common_causes(single_ages_within(chosen, ages))
+        levels[name] = common_causes(single_ages(chosen, ages))
     return levels
 
 
@@ -74,3 +76,17 @@ def common_causes(data: Mortality) -> Mortality:
     kept = common["cause"].values[common.values.reshape(len(common), -1).any(axis=1)]
     masked = Mortality(data.deaths.where(common), data.exposures, data.source, data.split_from)
     return masked.select(cause=kept.tolist())
+
+
+def stack_levels(broad: xr.DataArray, *finer: xr.DataArray) -> xr.DataArray:
+    """Values by cause in the order of a printed table, each label once.
+
+    First comes ``"all causes"``, the sum of ``broad``. Each level-2 group follows its parent.
+    """
+    total = broad.sum("cause", skipna=False).expand_dims(cause=["all causes"])
+    stacked = xr.concat([total, broad, *finer], "cause").drop_duplicates("cause")
+    labels = stacked["cause"].values.tolist()
+    parents = cause_groups("level-2")["level_1"]
+    parents = parents[parents.isin(labels)]
+    order = sorted(labels, key=lambda label: labels.index(parents.get(label, label)))
+    return stacked.sel(cause=order)

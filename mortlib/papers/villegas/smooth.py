@@ -15,7 +15,12 @@ from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from mortlib.arrays import Array, Mask
-from mortlib.engine.splines import Quadratic, choose_smoothness, penalised, thin_plate_basis
+from mortlib.papers.villegas.splines import (
+    Quadratic,
+    choose_smoothness,
+    penalised,
+    thin_plate_basis,
+)
 
 
 class SmoothEffects(NamedTuple):

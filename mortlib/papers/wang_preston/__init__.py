@@ -3,13 +3,6 @@
 The model itself is ``ml.wang_preston``.
 """
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from mortlib._lazy import export_lazily
-
-if TYPE_CHECKING:
-    from mortlib.papers.wang_preston.fit import svd_lee_carter
-
-__all__ = ["svd_lee_carter"]
-
-export_lazily(__name__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -5,25 +5,27 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.checks import require_choice, require_counts, require_room, require_seed
 from mortlib.data.mortality import Mortality
-from mortlib.data.smoking_history import SmokingHistory
 from mortlib.data.source import Source
 from mortlib.errors import ConvergenceWarning, DataError, DataWarning, warn
 from mortlib.forecast.future import Continuation, Future
+from mortlib.io.smoking import Smoking as Histories
+from mortlib.io.smoking import smoking_for
 from mortlib.labels import name_cell
-from mortlib.models.result import Fitted, Resampling
+from mortlib.models.bootstrap import Refit, Resampling, Seed, bootstrap
+from mortlib.models.result import Fitted
 from mortlib.papers.wang_preston.smoking_index import SEXES, Smoking
-from mortlib.papers.wang_preston.svd import rank_one, squared_error
+from mortlib.papers.wang_preston.svd import RankOne, rank_one, squared_error
 
 Zeros = Literal["half", "refuse"]
+REPLICATES_AT_ONCE = 1000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -69,12 +71,16 @@ class SvdFit(Fitted):
     @property
     def parts(self) -> Mapping[str, xr.DataArray]:
         trend = self.period.expand_dims(sex=["both"], axis=-2) if self.shared_trend else self.period
-        parts = {"age_effect": self.age, "loadings": self.loadings, "period_effect": trend}
+        parts = {"age_effect": self.age, "loading": self.loadings, "period_effect": trend}
         if self.smoking and self.smoking_effect is not None:
             ages, years = self.age["age"].values, self.period["year"].values
             smoked = self.smoking.index(years[0] - ages[-1], years[-1] - ages[0])["years_smoked"]
             parts["smoking_term"] = (self.smoking_effect * smoked).transpose(..., "cohort")
         return parts
+
+    @property
+    def drawn(self) -> bool:
+        return "draw" in self.period.dims
 
     @property
     def source(self) -> Source:
@@ -103,7 +109,7 @@ class SvdFit(Fitted):
     def summary(self) -> pd.DataFrame:
         """As for `Fitted`; a fit with smoking also gives each sex's ``smoking effect``."""
         table = super().summary()
-        if self.smoking_effect is not None and "draw" not in self.period.dims:
+        if self.smoking_effect is not None and not self.drawn:
             table["smoking effect"] = self.smoking_effect.values
         return table
 
@@ -112,51 +118,57 @@ class SvdFit(Fitted):
         if self.smoking is None:
             raise DataError("This fit has no smoking effects to search over. Fit it with smoking.")
         trials, logs = np.stack(np.meshgrid(women, men, indexing="ij"), axis=-1), self.log_rates
-        errors = squared_error(_stacked(logs), _covariates(self.smoking, logs), trials)
+        errors = squared_error(_stacked(logs.values), _covariates(self.smoking, logs), trials)
         return xr.DataArray(errors, {"female": women, "male": men}, name="squared_error")
 
-    def bootstrap(
-        self,
-        n: int = 1000,
-        seed: int | np.random.Generator | None = None,
-        method: Resampling = "residual",
-        workers: int = 1,
+    def bootstrap(  # type: ignore[override]
+        self, n: int = 1000, seed: Seed = None, method: Resampling = "residual", workers: int = 1
     ) -> SvdFit:
         """Refit to ``n`` data sets, giving the same attributes with a ``draw`` dimension.
 
         ``"residual"`` takes whole years of residuals at random, which keeps their correlation
         across ages and sexes. It breaks up their runs along cohorts, so intervals are too narrow
         where the model misses a cohort effect. ``"poisson"`` draws each count about its observed
-        value, and is narrower still. All are fitted in one batch, whatever the ``workers``.
+        value, and is narrower still. One thread does it all, whatever the ``workers``.
         """
-        require_counts(n=n, workers=workers)
-        require_choice("method", method, get_args(Resampling))
-        if not isinstance(seed, np.random.Generator):
-            require_seed(seed)
-        if "draw" in self.period.dims:
-            raise DataError("These are draws already. Bootstrap the fit that they came from.")
-        require_room(n, "replicates", 4 * self.log_rates.size)
-        rng, draws = np.random.default_rng(seed), self.log_rates.expand_dims(draw=np.arange(n))
+        return bootstrap(self, n, seed, method, workers)
+
+    def refit(self, method: Resampling) -> Refit[SvdFit]:
+        like, shared, smoking = self.log_rates, self.shared_trend, self.smoking
+        seen = np.isin(self.data.deaths["year"], like["year"])
+        start = None if self.smoking_effect is None else self.smoking_effect.values
         if method == "residual":
-            picks = rng.integers(draws.sizes["year"], size=(n, draws.sizes["year"]))
-            fitted = self.rates.sel(year=draws["year"]).values
-            logs = np.log(fitted) + np.moveaxis(self.residuals.values[..., picks], -2, 0)
+            fitted, errors = np.log(self.rates.values[..., seen]), self.residuals.values
+
+            def resample(rng: np.random.Generator, n: int) -> Array:
+                picks = rng.integers(seen.sum(), size=(n, seen.sum()))
+                return np.asarray(fitted + np.moveaxis(errors[..., picks], -2, 0))
         elif self.data.source.kind == "split":
             raise DataError("Split ages are not Poisson counts. Use method='residual'.")
         else:
-            seen = {"year": draws["year"]}
-            deaths = rng.poisson(self.data.deaths.sel(seen).values, draws.shape)
-            logs = np.log(deaths.clip(min=0.5) / self.data.exposures.sel(seen).values)
-        start = None if self.smoking_effect is None else self.smoking_effect.values
-        return _fit(self.data, draws.copy(data=logs), self.shared_trend, self.smoking, start)
+            deaths, people = (a.values[..., seen] for a in (self.data.deaths, self.data.exposures))
+
+            def resample(rng: np.random.Generator, n: int) -> Array:
+                return np.asarray(np.log(rng.poisson(deaths, (n, *like.shape)).clip(0.5) / people))
+
+        def estimate(logs: Array) -> list[np.ndarray]:
+            *found, converged = _solve(logs, like, shared, smoking, start)
+            return [logs, np.full(len(logs), converged), *found]
+
+        def draws(logs: Array, converged: np.ndarray, *found: Array) -> SvdFit:
+            drawn = like.expand_dims(draw=np.arange(len(logs))).copy(data=logs)
+            return _labelled(
+                self.data, drawn, shared, smoking, RankOne(*found, bool(converged.all()))
+            )
+
+        return Refit(estimate, draws, resample, batch=REPLICATES_AT_ONCE)
 
     def continuation(self, future: Future) -> Continuation:
         fit = self
-        if "draw" in self.period.dims:
+        if self.drawn:
             fit = _fit(self.data, _log_rates(self.data, "half"), self.shared_trend, self.smoking)
-        effects, everything = fit, future.uncertainty == "all"
-        if everything:
-            effects = self._draws(future) if fit is self else self
+        everything = future.uncertainty == "all"
+        effects = self.draws_for(future) if everything else fit
         period = effects.period.reindex(year=self.data.deaths["year"])
         trend, dims = future.project(period, past=True), ("draw", *fit.log_rates.dims)
         ahead = trend.isel(year=slice(-future.horizon - 1, None))
@@ -186,20 +198,8 @@ class SvdFit(Fitted):
             log_rates, assumptions, "bootstrap" * everything, trend, observed=observed
         )
 
-    def _draws(self, future: Future) -> SvdFit:
-        """The bootstrap that a forecast asks for, or the one that it was given."""
-        given = future.draws
-        if not isinstance(given, Fitted):
-            require_counts(draws=given)
-            return self.bootstrap(min(given, future.n), future.rng)
-        if not (
-            isinstance(given, SvdFit)
-            and given.name == self.name
-            and "draw" in given.period.dims
-            and given.data.rates.equals(self.data.rates)
-        ):
-            raise DataError("draws must be a number, or come from this fit's bootstrap().")
-        return given
+    def _bootstrap_seed(self, rng: np.random.Generator) -> Seed:
+        return rng
 
     def __repr__(self) -> str:
         ages, years = self.log_rates["age"].values, self.log_rates["year"].values
@@ -235,7 +235,7 @@ def svd_lee_carter(data: Mortality, *, zeros: Zeros = "half") -> SvdFit:
 
 def wang_preston(
     data: Mortality,
-    smoking: SmokingHistory | None,
+    smoking: Histories = True,
     *,
     before: int = 40,
     width: int = 5,
@@ -253,8 +253,9 @@ def wang_preston(
     data
         Both sexes, by single age and year, with no missing cells.
     smoking
-        From ``ml.smoking()``. None gives the shared trend alone. A table that lacks the cohorts
-        of over a quarter of the cells is refused; if it lacks fewer, there is a warning.
+        True for CISNET's US histories, or your own from ``ml.smoking()``. None or False gives the
+        shared trend alone. A table that lacks the cohorts of over a quarter of the cells is
+        refused; if it lacks fewer, there is a warning.
     before, width
         :math:`S` is the years smoked before age ``before``, averaged over groups of ``width``
         birth years.
@@ -278,10 +279,10 @@ def wang_preston(
         )
     data = data.select(sex=SEXES)
     log_rates = _log_rates(data, zeros)
-    if smoking is None:
+    if (smoking := smoking_for(data, smoking)) is None:
         return _fit(data, log_rates, True, None)
-    if not isinstance(smoking, SmokingHistory) or smoking.prevalence["sex"].size != 2:
-        raise DataError("smoking must be None, or histories of both sexes from ml.smoking().")
+    if smoking.prevalence["sex"].size != 2:
+        raise DataError("smoking must be True, None, or histories of both sexes from ml.smoking().")
     if extra := [dim for dim in smoking.prevalence.dims if dim not in ("sex", "age", "cohort")]:
         raise DataError(f"{smoking.source.name} is by {extra[0]}. Give one history for each sex.")
     settings = Smoking(smoking, int(log_rates["year"][-1]), before, width)
@@ -289,25 +290,38 @@ def wang_preston(
     return _fit(data, log_rates, True, settings)
 
 
-# Released notebooks call it as a function.
-error_surface = SvdFit.error_surface
-
-
 def _fit(
+    data: Mortality, logs: xr.DataArray, shared_trend: bool, smoking: Smoking | None
+) -> SvdFit:
+    found = _solve(logs.values, logs, shared_trend, smoking, None)
+    return _labelled(data, logs, shared_trend, smoking, found)
+
+
+def _solve(
+    logs: Array,
+    like: xr.DataArray,
+    shared_trend: bool,
+    smoking: Smoking | None,
+    start: Array | None,
+) -> RankOne:
+    values = _stacked(logs) if shared_trend else logs
+    covariates = None if smoking is None else _covariates(smoking, like)
+    if covariates is not None and start is None:
+        start = _best_on_a_grid(values, covariates)
+    return rank_one(values, covariates, start)
+
+
+def _labelled(
     data: Mortality,
     log_rates: xr.DataArray,
     shared_trend: bool,
     smoking: Smoking | None,
-    start: np.ndarray | None = None,
+    found: RankOne,
 ) -> SvdFit:
-    values = _stacked(log_rates) if shared_trend else log_rates.values
-    covariates = None if smoking is None else _covariates(smoking, log_rates)
-    if covariates is not None and start is None:
-        start = _best_on_a_grid(values, covariates)
-    found = rank_one(values, covariates, start)
     if not found.converged:
-        message = "The smoking effects did not converge. Select more ages and years."
-        warn(message, ConvergenceWarning)
+        warn(
+            "The smoking effects did not converge. Select more ages and years.", ConvergenceWarning
+        )
 
     def labelled(estimates: np.ndarray, name: str, *without: str) -> xr.DataArray:
         like = log_rates.isel(dict.fromkeys(without, 0), drop=True)
@@ -333,9 +347,9 @@ def _best_on_a_grid(values: np.ndarray, covariates: np.ndarray) -> np.ndarray:
     return trials[squared_error(values, covariates, trials).argmin()]
 
 
-def _stacked(log_rates: xr.DataArray) -> np.ndarray:
+def _stacked(log_rates: Array) -> np.ndarray:
     """Women's ages above men's, in one matrix."""
-    return log_rates.values.reshape(*log_rates.shape[:-3], -1, log_rates.sizes["year"])
+    return log_rates.reshape(*log_rates.shape[:-3], -1, log_rates.shape[-1])
 
 
 def _years_smoked(smoking: Smoking, like: xr.DataArray) -> xr.DataArray:

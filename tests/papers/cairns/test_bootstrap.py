@@ -74,5 +74,5 @@ def test_each_population_keeps_its_own_draws():
 def test_bad_requests_are_refused(joint):
     with pytest.raises(ml.DataError, match="whole number"):
         joint.bootstrap(0)
-    with pytest.raises(ml.DataError, match="'poisson' or 'residual'"):
+    with pytest.raises(ml.DataError, match="one of poisson, residual"):
         joint.bootstrap(10, method="jackknife")

@@ -8,7 +8,7 @@ from mortlib.papers.cairns import newton
 from mortlib.papers.cairns.plain import PlainAlgorithm
 from mortlib.papers.cairns.planted import plant
 from mortlib.papers.cairns.selection import study_cells
-from mortlib.papers.cairns.study import compare_models, each_alone, parameter_counts
+from mortlib.papers.cairns.study import compare_models, each_alone
 
 SMALL = {"ages": (60, 71), "years": (2000, 2009), "cohorts": (1931, 1947)}
 
@@ -106,9 +106,8 @@ def test_given_the_common_effects_each_cause_is_a_glm():
     design = np.hstack([ages, *(years[:, 1:] * x**power for power in range(3)), common])
     glm = sm.GLM(cells.values, design, sm.families.Poisson()).fit()
     np.testing.assert_allclose(fit.cause_loadings.isel(cause=3), glm.params[-2:], atol=1e-4)
-    assert float(fit.by_cause.loglik[3]) == pytest.approx(glm.llf, abs=1e-6)
+    assert float((fit.residuals[3] ** 2).sum()) == pytest.approx(glm.deviance, abs=2e-6)
     assert fit.n_params == 4 * np.linalg.matrix_rank(design) + 2 * (17 - 4) - 2**2
-    assert fit.n_params == parameter_counts(4, 12, 10, 17, 2)["CCE-2"]
 
 
 def test_random_starts_agree(truth, joint):

@@ -3,15 +3,9 @@ import pytest
 import xarray as xr
 
 import mortlib as ml
-from mortlib.data.populations import by_population, each_population
+from mortlib.data.populations import by_population
 from mortlib.papers.cairns.planted import plant
 from mortlib.papers.cairns.selection import POOL, describe, featured, pool, study_cells
-from mortlib.papers.cairns.study import (
-    all_cause_parts,
-    parameter_counts,
-    share_explained,
-    volatility,
-)
 
 
 @pytest.fixture(scope="module")
@@ -22,12 +16,12 @@ def sample():
 def test_the_papers_cells_and_populations(sample):
     data = study_cells(sample, (40, 84), (1914, 1970))
     assert "51 causes" in describe(data) and "1,232 cells" in describe(data)
-    parts, totals = each_population(data), by_population(data.deaths.sum(["cause", "age", "year"]))
+    parts, totals = by_population(data), by_population(data.deaths.sum(["cause", "age", "year"]))
     assert list(parts)[:2] == ["women, low education", "women, high education"]
     for name, part in parts.items():
         assert part.deaths.sum() == totals.sel(population=name)
     one = study_cells(sample, (40, 84), sex="male", education="high")
-    assert list(each_population(one)) == ["men, high education"]
+    assert list(by_population(one)) == ["men, high education"]
 
 
 def test_pooling_loses_no_deaths():
@@ -51,10 +45,8 @@ def test_all_cause_data_is_refused(sample):
         study_cells(sample.total("cause"), (40, 84))
 
 
-@pytest.mark.parametrize(("causes", "alone", "joint"), [(45, 8910, 6003), (48, 9504, 6390)])
-def test_the_papers_counts_have_73_cohorts_and_no_loadings(causes, alone, joint):
-    counts = parameter_counts(causes, ages=45, years=29, cohorts=73, n=3)
-    assert (counts["CBDX-I"], counts["CCE-3"] - 3 * causes) == (alone, joint)
+def share_explained(target, estimate):
+    return 1 - ((target - estimate) ** 2).sum("cohort") / (target**2).sum("cohort")
 
 
 def test_all_cause_parts_are_the_effects_weighted_by_deaths():
@@ -66,14 +58,14 @@ def test_all_cause_parts_are_the_effects_weighted_by_deaths():
     effects = (truth.cause_loadings * truth.common).sum("effect").reindex(cohort=np.unique(born))
     rates = shares * np.exp(0.08 * deaths["age"] - 10 + effects.sel(cohort=born, drop=True))
     data = ml.Mortality(rates * truth.data.exposures, truth.data.exposures)
-    found = all_cause_parts(ml.common_cohorts(data, 2, truth.anchors))
+    found = ml.common_cohorts(data, 2, truth.anchors).all_cause_parts()
     first_order = truth.cause_loadings.weighted(shares).mean("cause") * truth.common
     assert (share_explained(found["parts"], first_order) > 0.99).all()
 
 
 def test_the_all_cause_parts_add_up_to_the_observed_effect():
     truth = plant(causes=6, n=2, people=1e8, seed=4)
-    found = all_cause_parts(ml.common_cohorts(truth.data, 2, truth.anchors))
+    found = ml.common_cohorts(truth.data, 2, truth.anchors).all_cause_parts()
     assert share_explained(found["observed"], found["implied"]) > 0.999
     assert share_explained(found["implied"], found["mix"] + found["parts"].sum("effect")) > 0.999
 
@@ -81,8 +73,7 @@ def test_the_all_cause_parts_add_up_to_the_observed_effect():
 def test_volatility_of_constant_rates_is_all_chance():
     data = plant(causes=30, n=0, cohorts=(1916, 1964), seed=1).data
     counts = np.random.default_rng(1).poisson(100, data.deaths.shape)
-    jitter = volatility(
-        ml.common_cohorts(ml.Mortality(data.deaths.copy(data=counts), data.exposures), 0)
-    )
+    constant = ml.Mortality(data.deaths.copy(data=counts), data.exposures)
+    jitter = ml.common_cohorts(constant, 0).volatility()
     np.testing.assert_allclose(jitter["sampling"], np.sqrt(2 / 3000), rtol=0.02)
     assert float((jitter["total"] / jitter["sampling"]).mean()) == pytest.approx(1, abs=0.1)

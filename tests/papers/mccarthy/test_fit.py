@@ -6,8 +6,9 @@ import xarray as xr
 from scipy import linalg, stats
 
 import mortlib as ml
-from mortlib.papers.mccarthy.fit import fit_cohorts, separate_estimates, smoking_index
+from mortlib.papers.mccarthy.fit import fit_cohorts
 from mortlib.papers.mccarthy.planted import ERROR_VARIANCE, PERIOD_SD, plant
+from mortlib.papers.mccarthy.prior import smoking_index
 from mortlib.papers.mccarthy.stationary import life_table_population
 from mortlib.paths import table_path
 
@@ -126,7 +127,7 @@ def test_a_cohort_alone_matches_weighted_least_squares():
     cells = (np.arange(10), np.arange(10) + 5)
     design = np.vander(np.linspace(-1, 1, 10), 3, increasing=True)
     peer = sm.WLS(np.log(SMALL.rates.values[cells]), design, SMALL.deaths.values[cells]).fit()
-    ours = separate_estimates(SMALL, "quadratic")
+    ours = fit_cohorts(SMALL, "quadratic").separate
     np.testing.assert_allclose(ours.loc[1915, "estimate"], peer.params)
     np.testing.assert_allclose(ours.loc[1915, "error"], peer.bse)
     assert ours.loc[1903].isna().all()

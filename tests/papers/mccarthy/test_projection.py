@@ -6,7 +6,7 @@ import mortlib as ml
 from benchmarks.coverage import cohort_worlds, coverage
 from mortlib.papers.mccarthy.approximation import approximate_life_expectancy
 from mortlib.papers.mccarthy.fit import fit_cohorts
-from mortlib.papers.mccarthy.generations import chance_of_least_gain, decade_gains
+from mortlib.papers.mccarthy.generations import decade_gains
 from mortlib.papers.mccarthy.planted import plant
 from mortlib.papers.mccarthy.projection import Projection
 
@@ -119,6 +119,6 @@ def test_the_decade_of_least_gain():
     )
     gains = decade_gains(years, last=1979)
     assert gains["decade"].values.tolist() == [1940, 1950, 1960]
-    np.testing.assert_allclose(chance_of_least_gain(gains), [0, 0.75, 0.25])
+    np.testing.assert_allclose((gains == gains.min("decade")).mean("draw"), [0, 0.75, 0.25])
     with pytest.raises(ml.DataError, match="fewer than two"):
         decade_gains(years, last=1955)

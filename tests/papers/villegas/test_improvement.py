@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 import mortlib as ml
-from mortlib.engine.splines import thin_plate_basis
 from mortlib.io.datasets import single_ages
+from mortlib.papers.villegas.splines import thin_plate_basis
 from mortlib.paths import table_path
 
 AGE = xr.DataArray(np.arange(40, 70), {"age": np.arange(40, 70)})

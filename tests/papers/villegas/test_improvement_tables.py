@@ -5,7 +5,7 @@ import xarray as xr
 
 import mortlib as ml
 from mortlib.papers.villegas.figures import cohort_stripes
-from mortlib.papers.villegas.tables import cohort_table, period_table, published_table, recentred
+from mortlib.paths import table_path
 
 
 @pytest.fixture(scope="module")
@@ -20,12 +20,12 @@ def result():
 
 
 def test_periods_are_cut_to_the_data_and_slivers_dropped(result):
-    women = period_table(result, [1959, 1980, 1995, 2016])["female"].loc["x"]
+    women = result.period_table([1959, 1980, 1995, 2016])["female"].loc["x"]
     assert women.to_dict() == pytest.approx({"mean": 2, "1980-1995": -1, "1995-2011": 1}, abs=1e-4)
 
 
 def test_each_sex_has_its_own_cohort_groups(result):
-    row = cohort_table(result, {"female": [1900, 1945, 1990], "male": [1900, 1940, 1990]}).loc["x"]
+    row = result.cohort_table({"female": [1900, 1945, 1990], "male": [1900, 1940, 1990]}).loc["x"]
     assert row["female"].to_dict() == pytest.approx({"1920-1945": 0, "1945-1961": 0}, abs=1e-4)
     assert row["male", "1940-1961"] - row["male", "1920-1940"] == pytest.approx(1, abs=1e-4)
 
@@ -35,20 +35,14 @@ def test_each_sex_has_its_own_cohort_groups(result):
 )
 def test_useless_bounds_are_refused(result, bounds, message):
     with pytest.raises(ml.DataError, match=message):
-        period_table(result, bounds)
-
-
-def test_recentring_removes_the_weighted_mean_of_the_last_spans():
-    table = pd.concat({"male": pd.DataFrame([[9.0, 1.0, 5.0]])}, axis=1)
-    assert recentred(table, [3, 1]).values.tolist() == [[-1, 3]]
+        result.period_table(bounds)
 
 
 @pytest.mark.parametrize("level", ["all", "level-1"])
 def test_the_papers_period_departures_average_zero_as_the_model_requires(level):
-    table = published_table(5, level)
-    for sex in ("female", "male"):
-        means = np.average(table[sex].iloc[:, 1:], axis=1, weights=[11, 10, 15, 15, 6])
-        np.testing.assert_allclose(means, 0, atol=0.01)
+    table = pd.read_csv(table_path("papers/villegas-table-5.csv"), index_col="grouping").loc[level]
+    means = np.average(table.iloc[:, -5:], axis=1, weights=[11, 10, 15, 15, 6])
+    np.testing.assert_allclose(means, 0, atol=0.01)
 
 
 def test_cohort_stripes_draw_each_sex_in_its_own_panel(result):

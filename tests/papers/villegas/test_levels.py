@@ -2,7 +2,7 @@ import numpy as np
 import xarray as xr
 
 import mortlib as ml
-from mortlib.io.datasets import single_ages_within
+from mortlib.io.datasets import single_ages
 from mortlib.papers.villegas.levels import cause_levels, common_causes
 
 
@@ -17,7 +17,7 @@ def invented():
 
 
 def test_ages_are_split_and_cut_to_the_closed_ones_in_range():
-    single = single_ages_within(invented(), (62, 89))
+    single = single_ages(invented(), (62, 89))
     assert single.deaths["age"].values.tolist() == list(range(62, 70))
     np.testing.assert_allclose(single.deaths.sel(cause="common"), 200, rtol=1e-4)
 

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 import mortlib as ml
 from mortlib.data.smoking_history import SmokingHistory
 from mortlib.data.source import Source
-from mortlib.papers.wang_preston.fit import error_surface, svd_lee_carter
+from mortlib.papers.wang_preston.fit import svd_lee_carter
 from mortlib.papers.wang_preston.smoking_index import smoking_index
 
 SEXES = ["female", "male"]
@@ -61,7 +61,7 @@ def test_agrees_with_a_general_optimiser():
     start = np.r_[logs.mean(-1).ravel(), np.full(16, 0.1), np.linspace(1, -1, 12), 0, 0]
     best = least_squares(errors, start, xtol=1e-14, ftol=1e-14, gtol=1e-12)
     np.testing.assert_allclose(fit.smoking_effect, best.x[44:], atol=1e-5)
-    lowest = error_surface(fit, *fit.smoking_effect.values[:, None])
+    lowest = fit.error_surface(*fit.smoking_effect.values[:, None])
     assert lowest.item() == pytest.approx(2 * best.cost)
 
 

@@ -6,16 +6,17 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from benchmarks.planted import draw_from_prior
-from mortlib.engine import diagnostics, sampler
+from mortlib.engine import diagnostics
 from mortlib.engine.layout import Effects, Layout
 from mortlib.engine.priors import Priors, TimeSeriesPrior
-from mortlib.models.standard import find_model
+from mortlib.models.mcmc import sampler
+from mortlib.models.standard import MODELS
 
 PRIORS = Priors(0.15, 3.0, 0.1, 0.2, 3.0, 1.0)
 
 
 def small_layout(model):
-    return Layout(find_model(model), np.arange(60, 65), np.arange(2000, 2005))
+    return Layout(MODELS[model], np.arange(60, 65), np.arange(2000, 2005))
 
 
 def paper_log_prior(prior, loadings, effects, smoothness):

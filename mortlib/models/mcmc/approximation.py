@@ -14,8 +14,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from mortlib.arrays import Array
-from mortlib.engine.collapsed import CollapsedLikelihood
 from mortlib.engine.priors import TimeSeriesPrior
+from mortlib.models.mcmc.collapsed import CollapsedLikelihood
 
 # Matrices are made ready this many at a time, which the processor's cache can hold.
 BLOCK = 8

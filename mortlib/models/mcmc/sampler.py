@@ -26,11 +26,11 @@ import numpy as np
 from scipy import sparse
 
 from mortlib.arrays import Array
-from mortlib.engine.approximation import Approximation, Conditional, approximate
-from mortlib.engine.collapsed import CollapsedLikelihood
 from mortlib.engine.layout import Layout
 from mortlib.engine.priors import Priors, TimeSeriesPrior
-from mortlib.engine.proposal import Proposal
+from mortlib.models.mcmc.approximation import Approximation, Conditional, approximate
+from mortlib.models.mcmc.collapsed import CollapsedLikelihood
+from mortlib.models.mcmc.proposal import Proposal
 
 BURN_IN = 20
 PILOT_SIZES = (150, 350)

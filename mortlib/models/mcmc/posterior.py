@@ -17,10 +17,10 @@ from mortlib.engine import diagnostics
 from mortlib.engine.estimate import Patches
 from mortlib.engine.layout import Effects
 from mortlib.engine.priors import Priors, time_series_names
-from mortlib.engine.sampler import Sampler
 from mortlib.errors import DataError, EstimateWarning, warn
 from mortlib.models.draws import Draws
 from mortlib.models.estimated import Estimated
+from mortlib.models.mcmc.sampler import Sampler
 from mortlib.models.parameters import Parameters
 from mortlib.models.reports import name_effects, name_series
 from mortlib.storable import storable
@@ -149,15 +149,6 @@ class Posterior(Draws):
     def _by_parameter(like: Parameters, values: Array) -> xr.DataArray:
         labelled = like.label(values.reshape(*like.theta.shape[:-1], -1), "value", "parameter")
         return labelled.assign_coords(parameter=time_series_names(like.layout.terms))
-
-
-def cohort_checks(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
-    """The worst R-hat and the fewest effective draws among each posterior's cohort effects."""
-    rows = {
-        name: (float(each.rhat["cohort_effect"].max()), float(each.ess["cohort_effect"].min()))
-        for name, each in posteriors.items()
-    }
-    return pd.DataFrame(rows.values(), list(rows), ["Worst R-hat", "Fewest effective draws"])
 
 
 def _sample(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mortlib.arrays import Array, Mask
-from mortlib.engine.local_trend import Series, Smoothing
+from mortlib.models.ensemble.local_trend import Series, Smoothing
 
 # The first gives the starting rates, and the last the long-run trend.
 MEMBERS = {

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mortlib.arrays import Array
-from mortlib.engine.pooled_trend import TAPER, Outlook
+from mortlib.models.ensemble.pooled_trend import TAPER, Outlook
 
 # Earlier forecasts start this many years back, see at least ten years and are followed for twenty.
 LOOK_BACK, FEWEST_YEARS, LONGEST = range(5, 26, 5), 10, 20

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import mortlib as ml
-from mortlib.engine.laplace import approximate, ellipse, metropolis_hastings
 from mortlib.papers.mccarthy.fit import fit_cohorts
+from mortlib.papers.mccarthy.laplace import approximate, ellipse, metropolis_hastings
 from mortlib.papers.mccarthy.laplace_check import check_laplace
 from mortlib.papers.mccarthy.planted import plant
 
@@ -43,7 +43,7 @@ def test_a_density_without_a_peak_is_refused():
 @pytest.mark.parametrize("far", [0.0, 9.0])
 @pytest.mark.slow
 def test_the_sampler_finds_the_skew_that_laplace_misses(monkeypatch, far):
-    monkeypatch.setattr("mortlib.engine.laplace.FAR_FROM_MODE", far)
+    monkeypatch.setattr("mortlib.papers.mccarthy.laplace.FAR_FROM_MODE", far)
     laplace = approximate(LogGamma(), np.zeros(2))
     samples, _ = metropolis_hastings(LogGamma(), laplace, np.random.default_rng(1), draws=2000)
     exact = stats.loggamma(4).ppf([0.1, 0.5, 0.9])

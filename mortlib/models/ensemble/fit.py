@@ -11,15 +11,16 @@ import pandas as pd
 import xarray as xr
 
 from mortlib.arrays import Array
-from mortlib.checks import require_counts
+from mortlib.checks import require_horizon, require_room
 from mortlib.data.mortality import Mortality
-from mortlib.engine.past_errors import draw_errors, error_scale
-from mortlib.engine.pooled_trend import FADE, FEWEST_YEARS, MEMBERS, WINDOW, Outlook, Panel
 from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future
 from mortlib.labels import widths
+from mortlib.models.bootstrap import Refit, Resampling
+from mortlib.models.ensemble.past_errors import draw_errors, error_scale
+from mortlib.models.ensemble.pooled_trend import FADE, FEWEST_YEARS, MEMBERS, WINDOW, Outlook, Panel
 from mortlib.models.panels import counts, label, require_each
-from mortlib.models.result import Fitted, Resampling
+from mortlib.models.result import Fitted
 
 SOURCES = ("none", "shocks", "trend", "all")
 # The fitted rates of a long history are pieced together from fits this many columns apart.
@@ -85,7 +86,8 @@ class Ensemble(Fitted):
         >>> ml.fit(usa, "ensemble").stages(20)["stage"].values[-4:].tolist()
         ['average', 'sexes pooled', 'populations pooled', 'ensemble']
         """
-        require_counts(horizon=horizon)
+        require_horizon(horizon)
+        require_room(horizon, "years of stages", 30 * self._rates_a_year())
         step = int(widths(self.data.deaths, "year")[-1])
         ahead = np.arange(step, horizon + step, step)
         each = [outlook.stages(ahead[-1]) for outlook in self._outlooks]
@@ -94,13 +96,7 @@ class Ensemble(Fitted):
         dims = map(str, self.data.deaths.dims)
         return label(self.data, np.exp(logs), "stage", *dims, **labels).rename("rates")
 
-    def bootstrap(
-        self,
-        n: int = 1000,
-        seed: int | None = None,
-        method: Resampling = "poisson",
-        workers: int = 1,
-    ) -> Fitted:
+    def refit(self, method: Resampling) -> Refit[Fitted]:
         """Not offered: the forecast's intervals come from past errors instead."""
         raise DataError(
             "The ensemble has no bootstrap: its past errors already hold the error of fitting. "

@@ -1,0 +1,9 @@
+from .annuities import annuity as annuity
+from .experience import Experience as Experience
+from .experience import experience as experience
+from .scales import project as project
+from .scales import read_scale as read_scale
+from .scales import scale as scale
+from .tables import rate_table as rate_table
+from .valuation import Valuation as Valuation
+from .valuation import value as value

@@ -1,0 +1,1 @@
+"""The ensemble: its members, their pooling, and the errors that give its intervals."""

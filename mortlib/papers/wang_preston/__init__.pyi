@@ -1,0 +1,1 @@
+from .fit import svd_lee_carter as svd_lee_carter
