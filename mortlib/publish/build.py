@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import sys
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -15,16 +16,14 @@ from mortlib.publish.execution import Outcome
 from mortlib.publish.executors import local_cores
 from mortlib.publish.folders import locked
 from mortlib.publish.job import Job
+from mortlib.publish.markup import render
 from mortlib.publish.one_page import Entry
 from mortlib.publish.ownership import check_file, check_site, maker_of, write_file
 from mortlib.publish.pdf import find_browser, print_site
 from mortlib.publish.runner import run_all
 from mortlib.publish.scorecard import Scorecard
 from mortlib.publish.site import WHOLE_BOOK, build_site, builder
-from mortlib.publish.standalone import Standalone
-from mortlib.publish.web_page import SAMPLE_BANNER, Pages, labelled
-
-REFERENCES = b"# References\n\n```{bibliography}\n```\n"
+from mortlib.publish.web_page import REFERENCES, Pages, labelled
 
 
 def run_chapters(
@@ -69,32 +68,30 @@ def build_book(
 
 
 def _book_pages(book: Book, sample: bool, stored: bool, workers: int | None) -> Pages:
-    standalone = Standalone(book)
-    notebooks = {chapter.page: chapter.notebook() for chapter in book.chapters}
-    figure_data: dict[str, Mapping[str, str]] = {}
-    if not stored:
-        for job, outcome in run_chapters(book, book.chapters, sample, workers).items():
-            notebooks[job.chapter.page] = job.notebook(outcome)
-            figure_data[job.chapter.page] = outcome.figure_data
-
-    pages = Pages()
+    if stored:
+        runs: Mapping[Job, Outcome | None] = {
+            Job(chapter, sample): None for chapter in book.chapters
+        }
+    else:
+        runs = run_chapters(book, book.chapters, sample, workers)
+    pages = Pages(book)
     for path in [*files_under(book.root / "book"), *files_under(book.root / "notebooks")]:
         if path.suffix != ".ipynb":
             pages.sources[path.relative_to(book.root).as_posix()] = path.read_bytes()
-    for chapter in book.chapters:
-        page = chapter.page
-        pages.add_notebook(page, notebooks[page], figure_data.get(page, {}), sample)
-        standalone.finish(pages, page, Job(chapter, sample))
+    notebooks = {job.chapter.page: pages.add(job.chapter.page, job, runs[job]) for job in runs}
     scorecard = Scorecard(notebooks)
-    _fill(pages, "scorecard", SAMPLE_BANNER if sample else scorecard.markdown())
+    _fill(pages, "scorecard", render("simulated.md") if sample else scorecard.markdown())
     if not sample:
         pages.downloads["book/scorecard.csv"] = scorecard.csv().encode()
         print(f"Scorecard: {scorecard.summary()}", file=sys.stderr)
-    if "book/speed.md" in pages.sources:
-        from mortlib.publish.speed import speed_page
-
-        _fill(pages, "speed", speed_page(book.root / "benchmarks" / "results"))
+    _fill(pages, "speed", _speed_page(book.root / "benchmarks" / "results"))
     return pages
+
+
+def _speed_page(folder: Path) -> str:
+    """The benchmarks' saved results. Everything else rests on the engine, so it comes first."""
+    paths = sorted(folder.glob("*.json"), key=lambda path: (path.stem != "engine", path))
+    return render("speed.md", results={path.stem: json.loads(path.read_bytes()) for path in paths})
 
 
 def build_chapter(book: Book, job: Job, folder: Path, pdf: Path | None = None) -> tuple[Path, Path]:
@@ -104,7 +101,7 @@ def build_chapter(book: Book, job: Job, folder: Path, pdf: Path | None = None) -
     if saved.resolve() == job.chapter.path.resolve():
         raise BuildError(f"The run would overwrite the chapter {saved}. Choose another --out.")
     job.check_data()
-    command, standalone = f"mortlib run {name}", Standalone(book)
+    command, pages = f"mortlib run {name}", Pages(book)
     with builder() as jupyter_book, locked(folder):
         check_site(site, command)
         check_file(saved)
@@ -115,15 +112,14 @@ def build_chapter(book: Book, job: Job, folder: Path, pdf: Path | None = None) -
             raise kind(f"{name} failed {failures[name]}")
         outcome = outcomes[name]
         notebook = labelled(job.notebook(outcome, full_paths=True), job.sample)
-        notebook = standalone.notebook(notebook, job.chapter.page, install=False)
+        notebook = pages.standalone.notebook(notebook, job.chapter.page, install=False)
         write_file(saved, f"{nbformat.writes(notebook)}\n".encode())
 
         references = "references"
         if (site / "references.html").exists() and maker_of(site) != command:
             references += f"-{name}"  # another chapter's page links to that one
-        pages = Pages({f"{references}.md": REFERENCES})
-        pages.add_notebook(name, job.notebook(outcome), outcome.figure_data, job.sample, alone=True)
-        standalone.finish(pages, name, job)
+        pages.sources[f"{references}.md"] = REFERENCES
+        pages.add(name, job, outcome)
         toc = {"format": "jb-book", "root": name, "chapters": [{"file": references}]}
         build_site(book, pages, toc, site, jupyter_book, command)
         if pdf:

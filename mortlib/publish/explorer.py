@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator, Sequence
-from importlib.resources import files
 from typing import Any
 
 import matplotlib as mpl
@@ -17,6 +15,7 @@ from mortlib.errors import DataError
 from mortlib.models.fit import Fit
 from mortlib.papers.villegas.result import Improvement
 from mortlib.plots.style import DIVERGING, SEQUENTIAL, colour
+from mortlib.publish.markup import render
 
 # Numbers travel as whole multiples of 1 / SCALE, which keeps rates true to three digits.
 SCALE = 10_000
@@ -64,15 +63,7 @@ class Explorer:
     @property
     def html(self) -> str:
         """A fragment of HTML with its own style, script and numbers."""
-        folder = files("mortlib.publish")
-        style, script = ((folder / f"explorer.{end}").read_text("utf-8") for end in ("css", "js"))
-        # With no "<" in it, a label cannot close the element that holds it.
-        content = json.dumps(self._content, separators=(",", ":")).replace("<", r"\u003c")
-        return (
-            f'<div class="mortlib-explorer tex2jax_ignore mathjax_ignore"><style>{style}</style>'
-            '<p class="fallback">The explorer needs JavaScript. In Jupyter, run this cell.</p>'
-            f'<script type="application/json">{content}</script></div><script>{script}</script>'
-        )
+        return render("explorer.html", content=self._content)
 
     def _repr_html_(self) -> str:
         return self.html

@@ -6,16 +6,16 @@ import posixpath
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from html import escape
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from bs4 import BeautifulSoup, Tag
 
-_HERE = Path(__file__).parent
+from mortlib.publish.markup import render
+
 _ONLY_ON_SCREEN = (
     "a.headerlink, details.hide, .toctree-wrapper, .mortlib-download, .mortlib-launch, "
-    ".mortlib-csv, .mortlib-filter, script[src]"
+    ".mortlib-figure-links, .mortlib-filter, script[src]"
 )
 # Of the site's styles and scripts, those that set text and maths; the theme's set the screen.
 _WANTED = re.compile(r"mathjax|pygments|mortlib\.css|launch\.css|sphinx-design.*css")
@@ -33,26 +33,17 @@ class OnePage:
     """The joined pages. ``cover`` has a ``title``, an ``author`` and a ``note``."""
 
     def __init__(self, site: Path, entries: Sequence[Entry], cover: Mapping[str, str] | None):
-        self._site, self._entries, self._cover = site, entries, cover
+        self._site, self._cover = site, cover
         self._numbers = {entry.page: number for number, entry in enumerate(entries)}
         self._assets: dict[str, None] = {}
-        self._titles: list[str] = []
         self._articles = [self._article(entry) for entry in entries]
 
     def html(self, page_numbers: Mapping[str, int]) -> str:
         """The document, with these page numbers in its contents."""
-        title = self._cover["title"] if self._cover else self._titles[0]
-        style, script = ((_HERE / f"print.{kind}").read_text("utf-8") for kind in ("css", "js"))
-        return (
-            '<!DOCTYPE html><html lang="en" data-theme="light"><head><meta charset="utf-8">'
-            f"<title>{escape(title)}</title>{''.join(self._assets)}"
-            f"<style>{style}{self._running_heads()}</style></head>"
-            f'<body id="main-content" class="{"book" if self._cover else "extract"}">'
-            f"{self._front_matter(page_numbers)}{''.join(self._articles)}"
-            f"<script>{script}</script></body></html>"
-        )
+        parts = {"cover": self._cover, "assets": self._assets, "articles": self._articles}
+        return render("print.html", page_numbers=page_numbers, code_of=ord, **parts)
 
-    def _article(self, entry: Entry) -> str:
+    def _article(self, entry: Entry) -> dict[str, str]:
         path, name = self._site / f"{entry.page}.html", f"page-{self._numbers[entry.page]}"
         soup = BeautifulSoup(path.read_text("utf-8"), "html.parser")
         for tag in soup.select("script[src], link[rel=stylesheet]"):
@@ -75,13 +66,13 @@ class OnePage:
         for link in article.select("a[href]"):
             self._lead_within(link, entry.page)
         heading = article.select("h1")
-        self._titles.append(heading[0].get_text().strip() if heading else entry.page)
+        title = heading[0].get_text().strip() if heading else entry.page
         if entry.part:
             article.insert(0, soup.new_tag("p", attrs={"class": "part"}, string=entry.part))
         article["id"] = name
         if self._cover:
             article["style"] = f"page: {name}"
-        return str(article)
+        return {"id": name, "title": title, "part": entry.part, "html": str(article)}
 
     def _file(self, page: str, address: str) -> str:
         if urlsplit(address).scheme:
@@ -98,31 +89,6 @@ class OnePage:
             link["href"] = f"#page-{self._numbers[target]}-{address.fragment}".rstrip("-")
         else:
             link.unwrap()
-
-    def _running_heads(self) -> str:
-        def quoted(text: str) -> str:
-            return re.sub(r'[\\"<\n]', lambda found: f"\\{ord(found[0]):06x}", text)
-
-        return "".join(
-            f'@page page-{number} {{ @bottom-left {{ content: "{quoted(title)}"; }} }}'
-            for number, title in enumerate(self._titles)
-        )
-
-    def _front_matter(self, page_numbers: Mapping[str, int]) -> str:
-        if not self._cover:
-            return ""
-        title, author, note = (escape(self._cover[key]) for key in ("title", "author", "note"))
-        lines = [
-            f'<p class="part">{escape(entry.part)}</p>'
-            * bool(entry.part)
-            + f'<a href="#page-{number}"><span>{escape(self._titles[number])}</span>'
-            f"<span>{page_numbers.get(f'page-{number}', '')}</span></a>"
-            for number, entry in enumerate(self._entries)
-        ]
-        return (
-            f'<header class="cover"><p class="title">{title}</p><p>{author}</p><p>{note}</p>'
-            f'</header><nav class="contents"><h1>Contents</h1>{"".join(lines)}</nav>'
-        )
 
 
 def _from_root(page: str, address: str) -> str:

@@ -40,19 +40,10 @@ from mortlib.plots.canvas import Values
 from mortlib.plots.style import mark, use_style
 from mortlib.publish import figure_data
 from mortlib.publish.explorer import Explorer
+from mortlib.publish.markup import render
 from mortlib.publish.needs import exposed_ages
 from mortlib.publish.parameters import check_values, show_value
-from mortlib.publish.scores import (
-    DIFFERS,
-    LACKS_DATA,
-    REPRODUCED,
-    SLIP,
-    UNCOUNTED,
-    WHY_UNCOUNTED,
-    Score,
-    number,
-    within,
-)
+from mortlib.publish.scores import WHY_UNCOUNTED, Group, Score, Verdict, number, within
 from mortlib.publish.settings import AS_PUBLISHED, check_settings, files_named, published_parameters
 
 # Estimates that describe a model, and from which no count or rate can be had.
@@ -240,7 +231,7 @@ class Page:
         _show({"text/html": _html(frame, caption, digits)}, caption)
 
     def result(
-        self, labelled: Mapping[str, float | str] | None = None, /, about: str = "", **named: Any
+        self, labelled: Mapping[str, float | str] | None = None, /, about: str = "", **values: Any
     ) -> None:
         """Show the headline results, rounded by the caller, and record them for a sweep's table.
 
@@ -248,7 +239,7 @@ class Page:
         the parameters. ``about`` is a sentence with what does: the population, sex, ages, years
         and model. A keyword's name also serves as a label.
         """
-        given = {**(labelled or {}), **{k.replace("_", " "): v for k, v in named.items()}}
+        given = {**(labelled or {}), **{k.replace("_", " "): v for k, v in values.items()}}
         results = {k: v.item() if hasattr(v, "item") else v for k, v in given.items()}
         about += " Simulated data." * self._simulated
         lines = [f"{label}: {value}" for label, value in results.items()]
@@ -334,12 +325,10 @@ class Page:
         if uncounted:
             require_choice("uncounted", uncounted, list(WHY_UNCOUNTED))
         if holds:
-            verdict, reason = (
-                UNCOUNTED if uncounted else REPRODUCED,
-                WHY_UNCOUNTED.get(uncounted, ""),
-            )
+            verdict = Verdict.UNCOUNTED if uncounted else Verdict.REPRODUCED
+            reason = WHY_UNCOUNTED.get(uncounted, "")
         else:
-            verdict = SLIP if slip else DIFFERS
+            verdict = Verdict.SLIP if slip else Verdict.DIFFERS
         facts = where, what, theirs, ours, tolerance, verdict, reason, headline
         self._scores.append(Score(paper or self.paper, *facts))
 
@@ -347,7 +336,7 @@ class Page:
         self, where: str, what: str, theirs: str, reason: str, paper: str = "", headline: str = ""
     ) -> None:
         """Add a row for a result that our data cannot check."""
-        facts = where, what, theirs, "–", "–", LACKS_DATA, reason, headline
+        facts = where, what, theirs, "–", "–", Verdict.LACKS, reason, headline
         self._scores.append(Score(paper or self.paper, *facts))
 
     def scorecard(self) -> None:
@@ -356,20 +345,9 @@ class Page:
         if self._simulated:
             self.say("This run uses simulated data, so nothing is compared with the paper.")
             return
-        rows = [asdict(score) for score in scores]
-        frame = (
-            pd.DataFrame(rows).drop(columns=["paper", "headline"]).rename(columns=str.capitalize)
-        )
-        counts = frame["Verdict"].value_counts()
-        verdicts = dict.fromkeys([REPRODUCED, DIFFERS, LACKS_DATA, *sorted(counts.index)])
-        tally = "; ".join(f"{verdict}: {counts.get(verdict, 0)}" for verdict in verdicts)
-        summary = f"{len(rows)} checks ({tally})"
-        unfolded = " open" if len(rows) <= 15 else ""
-        html = (
-            f'<details class="mortlib-scores"{unfolded}><summary>{summary}</summary>'
-            f"{_html(frame, '', 2)}</details>"
-        )
-        _show({"text/html": html}, summary, scores=rows)
+        group = Group("", scores)
+        html = render("scores.html", group=group)
+        _show({"text/html": html}, group.tally, scores=list(map(asdict, scores)))
 
     def _why_no_csv(self, arrays: Sequence[tuple], fitted: bool) -> str:
         if not arrays:
@@ -405,7 +383,7 @@ def _html(frame: pd.DataFrame, caption: str, digits: int | Mapping[Any, int]) ->
     keep_index = not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None)
     with pd.option_context("display.max_colwidth", None):
         html = text.to_html(index=keep_index, border=0, classes="mortlib-table", na_rep="–")
-    heading = f"><caption>{escape(caption)}</caption>" if caption else ">"
+    heading = f"><caption>{escape(caption)}</caption>"
     # Without its span, a dollar sign in a label could start maths in JupyterLab.
     html = html.replace(">", heading, 1).replace("$", "<span>$</span>")
     return re.sub(r">\s+<", "><", html)

@@ -1,11 +1,34 @@
 """Rows of the scorecard: what a paper prints, what we get, and the verdict."""
 
 import math
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 
-REPRODUCED, DIFFERS, LACKS_DATA = "reproduced", "differs", "needs data that we lack"
-SLIP, UNCOUNTED, PARTLY = "the paper's slip", "agrees, not counted", "partly reproduced"
+
+class Verdict(StrEnum):
+    """What we make of a row. Only a headline finding, which has several, can be ``PARTLY``."""
+
+    REPRODUCED = "reproduced"
+    DIFFERS = "differs"
+    LACKS = "needs data that we lack"
+    SLIP = "the paper's slip"
+    UNCOUNTED = "agrees, not counted"
+    PARTLY = "partly reproduced"
+
+    @property
+    def style(self) -> str:
+        """Its class in the stylesheet."""
+        return self.name.lower()
+
+    @property
+    def label(self) -> str:
+        """Its name on a badge."""
+        short = {"lacks": "Needs data", "slip": "Paper's slip", "uncounted": "Not counted"}
+        return short.get(self.style, self.name.capitalize())
+
+
 # Why a row that agrees may be no evidence that we reproduced anything.
 WHY_UNCOUNTED = {
     "identity": "It holds by construction, whatever the data.",
@@ -34,21 +57,48 @@ class Score:
     theirs: str
     ours: str
     tolerance: str
-    verdict: str
+    verdict: Verdict
     reason: str = ""
     headline: str = ""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "verdict", Verdict(self.verdict))  # a notebook stores its text
         if self.paper not in PAPERS:
             raise ValueError(f"Unknown paper {self.paper!r}; use one of {', '.join(PAPERS)}.")
 
 
-def overall(scores: Iterable[Score]) -> str:
-    """A headline finding's verdict, from those of its rows."""
-    verdicts = {score.verdict for score in scores}
-    if REPRODUCED in verdicts:
-        return PARTLY if verdicts & {DIFFERS, LACKS_DATA} else REPRODUCED
-    return next(each for each in (DIFFERS, LACKS_DATA, SLIP, UNCOUNTED) if each in verdicts)
+@dataclass(frozen=True)
+class Group:
+    """Rows that are shown together: a paper's, a finding's, or those of a notebook's section."""
+
+    title: str
+    scores: Sequence[Score]
+    address: str = ""
+
+    @property
+    def counts(self) -> dict[Verdict, int]:
+        """How many rows have each verdict."""
+        counts = Counter(score.verdict for score in self.scores)
+        return {verdict: counts[verdict] for verdict in Verdict if verdict != Verdict.PARTLY}
+
+    @property
+    def tally(self) -> str:
+        """The counts, in a line."""
+        return " · ".join(f"{v.label}: {count}" for v, count in self.counts.items() if count)
+
+    @property
+    def verdict(self) -> Verdict:
+        """The verdict on a finding that these rows test."""
+        found = [verdict for verdict, count in self.counts.items() if count]
+        if Verdict.REPRODUCED in found and {Verdict.DIFFERS, Verdict.LACKS} & set(found):
+            return Verdict.PARTLY
+        return found[0]
+
+    @property
+    def findings(self) -> list["Group"]:
+        """The rows that test each headline finding."""
+        headlines = dict.fromkeys(score.headline for score in self.scores if score.headline)
+        return [Group(h, [s for s in self.scores if s.headline == h]) for h in headlines]
 
 
 def within(theirs: float, ours: float, tolerance: float, relative: bool = False) -> bool:

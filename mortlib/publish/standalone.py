@@ -1,4 +1,4 @@
-"""Notebooks that work away from the book, and the line on each page that says how to run it."""
+"""Notebooks that work away from the book."""
 
 from __future__ import annotations
 
@@ -7,19 +7,15 @@ import json
 import posixpath
 import re
 from collections.abc import Collection
-from html import escape
 
 import nbformat
 from nbformat import NotebookNode
 
 from mortlib.publish.book import Book
 from mortlib.publish.edition import Edition
-from mortlib.publish.job import Job
-from mortlib.publish.parameters import run_command
 from mortlib.publish.references import Reference, read_references
-from mortlib.publish.web_page import Pages
 
-_LINK = re.compile(r"(?<!!)\[([^\[\]]+)\]\((?!\w+:)([^()\s]*)\.(?:ipynb|md)(#[^()\s]*)?\)")
+LINK = re.compile(r"(?<!!)\[([^\[\]]+)\]\((?!\w+:)([^()\s]*)\.(?:ipynb|md)(#[^()\s]*)?\)")
 _CITATION = re.compile(r"\{cite(?::(\w+))?\}`([^`]+)`")
 # A line that opens or closes a directive, with the options under it.
 _DIRECTIVE = re.compile(r"^:::+(?:\{([\w-]+)\} *(.*))?(?:\n:[\w-]+:.*)*$", re.MULTILINE)
@@ -77,12 +73,12 @@ class Standalone:
             return f"({'; '.join(f'{work.authors}, {work.year}' for work in works)})"
 
         for cell in notebook.cells:
-            cell.source = _LINK.sub(link, cell.source)  # code that writes prose has links too
+            cell.source = LINK.sub(link, cell.source)  # code that writes prose has links too
             if cell.cell_type == "markdown":
                 cell.source = _DIRECTIVE.sub(_heading, _CITATION.sub(citation, cell.source))
             for data in (output.get("data", {}) for output in cell.get("outputs", [])):
                 if "text/markdown" in data:
-                    text = _CITATION.sub(citation, _LINK.sub(link, data["text/markdown"]))
+                    text = _CITATION.sub(citation, LINK.sub(link, data["text/markdown"]))
                     data["text/markdown"] = data["text/plain"] = text
         notebook.nbformat_minor = 5
         if cited:
@@ -93,31 +89,6 @@ class Standalone:
             code = _INSTALL.format(source=json.dumps(self.edition.requirement))
             notebook.cells.insert(0, nbformat.v4.new_code_cell(code, id="install-mortlib"))
         return notebook
-
-    def finish(self, pages: Pages, page: str, job: Job) -> None:
-        """Make the download of ``page`` work alone, and add the ways to run it to the page."""
-        file = f"{page}/{page.rpartition('/')[2]}.ipynb"
-        download = self.notebook(
-            nbformat.reads(pages.downloads[file].decode(), 4), job.chapter.page
-        )
-        pages.downloads[file] = nbformat.writes(download).encode()
-
-        # The services open the published chapter, which a run's own settings would not match.
-        services = self.edition.services(page) if page == job.chapter.page else {}
-        buttons = "".join(
-            f'<a class="mortlib-launch" href="{escape(address)}">Open in {name}</a> '
-            for name, address in services.items()
-        )
-        command = run_command(job.chapter.name, job.settings()) + " --data sample" * job.sample
-        code = f"<code>{escape(' '.join(command.splitlines()))}</code>"
-        line = f'<p class="mortlib-rerun">{buttons}<span>Rerun it: {code}</span></p>'
-        source = json.loads(pages.sources[f"{page}.ipynb"])
-        for cell in source["cells"]:
-            before, mark, after = "".join(cell["source"]).partition('<p class="mortlib-download">')
-            if mark:
-                cell["source"] = before + mark + after.replace("</p>", f"</p>\n{line}", 1)
-                break
-        pages.sources[f"{page}.ipynb"] = json.dumps(source).encode()
 
 
 def _heading(found: re.Match[str]) -> str:

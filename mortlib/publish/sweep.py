@@ -8,7 +8,6 @@ import math
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from html import escape
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -17,19 +16,17 @@ import yaml
 
 from mortlib.errors import DataError
 from mortlib.publish.book import Book, Chapter, read_yaml, recorded
-from mortlib.publish.build import REFERENCES
 from mortlib.publish.errors import MissingFileError, UnavailableError
 from mortlib.publish.execution import Outcome
 from mortlib.publish.executors import Backend
 from mortlib.publish.folders import locked
 from mortlib.publish.job import Job, digest
+from mortlib.publish.markup import render
 from mortlib.publish.ownership import check_file, check_site, maker_of, write_file
 from mortlib.publish.parameters import Parameter, check_values, show_value
 from mortlib.publish.runner import run_all
 from mortlib.publish.site import STAMP, build_site, builder
-from mortlib.publish.standalone import Standalone
-from mortlib.publish.web_page import SAMPLE_BANNER, Pages
-from mortlib.publish.web_tables import cells, scrolling_table
+from mortlib.publish.web_page import REFERENCES, Pages
 
 MAX_RUNS = 10_000
 # A sidebar on every page that lists every page grows as the square of their number.
@@ -109,20 +106,19 @@ def _report(
     sample: bool,
 ) -> tuple[Pages, dict[str, Any]]:
     """The comparison and the runs' reports, with their table of contents."""
-    pages = Pages({"references.md": REFERENCES})
-    standalone = Standalone(book)
+    pages = Pages(book, {"references.md": REFERENCES})
     listed = list(runs) if len(runs) <= MAX_IN_SIDEBAR else []
     results: dict[str, Point] = {}
     for name, (job, outcome) in runs.items():
-        notebook = job.notebook(outcome)
+        notebook = pages.add(name, job, outcome)
         results[name] = {k: v for found in recorded(notebook, "results") for k, v in found.items()}
         if about := " ".join(recorded(notebook, "about")):
             results[name]["about"] = about
-        pages.add_notebook(name, notebook, outcome.figure_data, sample, alone=True)
-        standalone.finish(pages, name, job)
 
     table = _table(named, results, failures)
-    pages.sources["index.md"] = _front_page(chapter, table, list(named), failures, sample).encode()
+    rows = dict(zip(named, table[1:], strict=True))
+    facts = {"headings": table[0], "rows": rows, "failures": failures, "sample": sample}
+    pages.sources["index.md"] = render("sweep.md", chapter=chapter, **facts).encode()
     pages.downloads["results.csv"] = _csv(table, sample).encode()
     entries = [{"file": name, "title": _label(named[name])} for name in listed]
     toc = {"format": "jb-book", "root": "index", "chapters": [*entries, {"file": "references"}]}
@@ -182,30 +178,3 @@ def _csv(table: Sequence[Sequence[Any]], sample: bool) -> str:
     for number, row in enumerate(table):
         writer.writerow([*map(as_text, row), *["simulated" if number else "data"] * sample])
     return text.getvalue()
-
-
-def _front_page(
-    chapter: Chapter,
-    table: Sequence[Sequence[Any]],
-    names: Sequence[str],
-    failures: Mapping[str, str],
-    sample: bool,
-) -> str:
-    lines, reasons = [], []
-    for number, (name, row) in enumerate(zip(names, table[1:], strict=True), 1):
-        link = f'<a href="{name}.html">Report</a>'
-        if name in failures:
-            link = f'<a href="#run-{number}" class="mortlib-verdict differs">Failed</a>'
-            reason = escape(failures[name]).replace("\n", "&#10;")
-            reasons.append(f'<p id="run-{number}">Run {number} failed</p><pre>{reason}</pre>')
-        lines.append(f"<tr><th>{number}</th>{cells('td', row[:-1])}<td>{link}</td></tr>")
-    parts = [
-        f"# {chapter.title}",
-        *[SAMPLE_BANNER] * sample,
-        f"{len(names) - len(failures):,} of {len(names):,} runs of `{chapter.name}` finished. "
-        'The table is also a <a href="results.csv" download>CSV file</a>.',
-        scrolling_table("runs", ["Run", *table[0]], f"<tbody>{''.join(lines)}</tbody>"),
-        *["## Failed runs"] * bool(reasons),
-        *reasons,
-    ]
-    return "\n\n".join(parts) + "\n"

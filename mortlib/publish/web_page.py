@@ -4,69 +4,66 @@ from __future__ import annotations
 
 import copy
 import re
-import struct
 from base64 import b64decode
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from html import escape
+from io import BytesIO
 from itertools import groupby
 from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
+from PIL import Image
 
-from mortlib.publish.book import note_of, tags
+from mortlib.publish.book import Book, note_of, tags
+from mortlib.publish.execution import Outcome
+from mortlib.publish.job import Job
+from mortlib.publish.markup import render
 from mortlib.publish.maths import breakable, mathjax_files
-from mortlib.publish.parameters import read_parameters, run_command
-from mortlib.publish.scorecard import chapter_box
-from mortlib.publish.scores import Score
+from mortlib.publish.parameters import run_command, show_value
 from mortlib.publish.settings import AS_PUBLISHED
-from mortlib.publish.web_tables import plain, settings_box, typeset
+from mortlib.publish.standalone import LINK, Standalone
+from mortlib.publish.web_tables import typeset
 
-SAMPLE_BANNER = """\
-:::{admonition} Simulated data
-:class: warning mortlib-simulated
-This page was made from the simulated sample. Its numbers describe no real population, and
-nothing on it is compared with a paper. `mortlib build --stored` builds the real-data book.
-:::"""
+REFERENCES = b"# References\n\n```{bibliography}\n```\n"
 _NOT_RUN = "the book was built from stored outputs. Run the chapter to get it."
-_LINK_TO_PAGE = re.compile(r"(?<!!)\[([^\[\]]+)\]\((?!\w+:)[^()\s]*\.(?:ipynb|md)(?:#[^()\s]*)?\)")
 
 
-@dataclass
 class Pages:
-    """Files for Sphinx to read, and files to put beside the pages that it writes."""
+    """The ``sources`` for Sphinx to read, and the ``downloads`` to put beside its pages."""
 
-    sources: dict[str, bytes] = field(default_factory=dict)
-    downloads: dict[str, bytes] = field(default_factory=mathjax_files)
+    def __init__(self, book: Book, sources: Mapping[str, bytes] | None = None) -> None:
+        self.sources, self.downloads = dict(sources or {}), mathjax_files()
+        self.standalone = Standalone(book)
 
-    def add_notebook(
-        self,
-        page: str,
-        notebook: NotebookNode,
-        figure_data: Mapping[str, str],
-        sample: bool,
-        alone: bool = False,
-    ) -> None:
-        """Add the page ``page``. If it is ``alone``, links to the rest of the book become text."""
-        name = page.rpartition("/")[2]
-        files = {f"{name}.ipynb": nbformat.writes(labelled(notebook, sample)).encode()}
-        files |= {file: text.encode() for file, text in figure_data.items()}
+    def add(self, page: str, job: Job, outcome: Outcome | None) -> NotebookNode:
+        """Add the page of a run, or with no ``outcome`` of the stored outputs. Return its notebook.
+
+        A page that is not at its chapter's place is alone, so its links to the book become text.
+        """
+        notebook = job.notebook(outcome) if outcome else job.chapter.notebook()
+        name, alone = page.rpartition("/")[2], page != job.chapter.page
+        download = self.standalone.notebook(labelled(notebook, job.sample), job.chapter.page)
+        texts = {
+            f"{name}.ipynb": nbformat.writes(download),
+            **(outcome.figure_data if outcome else {}),
+        }
+        files = {file: text.encode() for file, text in texts.items()}
         shown = copy.deepcopy(notebook)
         for cell in shown.cells:
             for output in cell.get("outputs", []):
                 _show_output(output, name, files, alone)
-            if cell.cell_type == "markdown":
-                cell.source = breakable(cell.source)
-                if alone:
-                    cell.source = _LINK_TO_PAGE.sub(r"\1", cell.source)
-                else:  # the book is the published run
-                    cell.source = cell.source.replace(AS_PUBLISHED, "").lstrip()
-        link = f'<a href="{name}/{name}.ipynb" download>Download this notebook</a>'
-        header = [f'<p class="mortlib-download">{link}</p>', *[SAMPLE_BANNER] * sample]
-        _put_under_title(shown, "\n\n".join(header))
-        hint = "" if alone else _rerun_hint(name, notebook)
-        shown.cells = _fold_solutions(_with_settings_box(shown, hint))
+            if cell.cell_type == "markdown" and alone:
+                cell.source = LINK.sub(r"\1", breakable(cell.source))
+            elif cell.cell_type == "markdown":  # the book is the published run
+                cell.source = breakable(cell.source).replace(AS_PUBLISHED, "").lstrip()
+        command = run_command(job.chapter.name, job.settings()) + " --data sample" * job.sample
+        # The services open the published chapter, which a run's own settings would not match.
+        services = {} if alone else self.standalone.edition.services(page)
+        header = render(
+            "header.md", name=name, services=services, command=command, sample=job.sample
+        )
+        _put_under_title(shown, header)
+        shown.cells = _fold_solutions(_with_settings_box(shown, job, alone))
         shown.nbformat_minor = 5
         for number, cell in enumerate(shown.cells):
             cell.id = str(number)  # random ids would make every build look new
@@ -74,6 +71,7 @@ class Pages:
         shown.metadata["language_info"] = {"name": "python", "pygments_lexer": "ipython3"}
         self.sources[f"{page}.ipynb"] = nbformat.writes(shown).encode()
         self.downloads |= {f"{page}/{file}": content for file, content in files.items()}
+        return notebook
 
 
 def labelled(notebook: NotebookNode, sample: bool) -> NotebookNode:
@@ -85,16 +83,13 @@ def labelled(notebook: NotebookNode, sample: bool) -> NotebookNode:
 
 
 def _show_output(output: NotebookNode, folder: str, files: dict[str, bytes], alone: bool) -> None:
-    data = output.get("data", {})
+    data, about = output.get("data", {}), note_of(output)
     if alone and "text/markdown" in data:
-        data["text/markdown"] = _LINK_TO_PAGE.sub(r"\1", data["text/markdown"])
-    about = note_of(output)
-    if "scores" in about:
-        data["text/html"] = chapter_box([Score(**row) for row in about["scores"]])
-    elif "mortlib-table" in data.get("text/html", ""):
-        data["text/html"] = typeset(data["text/html"])
-    elif "figure" in about and "image/png" in data:
+        data["text/markdown"] = LINK.sub(r"\1", data["text/markdown"])
+    if "figure" in about and "image/png" in data:
         _show_figure(data, about["figure"], folder, files)
+    elif "mortlib-table" in data.get("text/html", "") and "scores" not in about:
+        data["text/html"] = typeset(data["text/html"])
 
 
 def _show_figure(
@@ -102,37 +97,26 @@ def _show_figure(
 ) -> None:
     stem = f"figure-{figure['number']}"
     picture = files[f"{stem}.png"] = b64decode(data.pop("image/png"))
-    width, height = struct.unpack(">II", picture[16:24])  # from the PNG header
-    csv = f' <a class="mortlib-csv" href="{folder}/{stem}.csv" download>Numbers (CSV)</a>'
-    if f"{stem}.csv" not in files:
-        why = escape(figure.get("no_csv") or _NOT_RUN)
-        csv = f' <span class="mortlib-no-csv">No CSV: {why}</span>'
-    csv = f' <a class="mortlib-full" href="{folder}/{stem}.png">Full size</a> ·{csv}'
-    data["text/html"] = (
-        f'<figure class="mortlib-figure" id="{stem}"><a href="{folder}/{stem}.png">'
-        f'<img src="{folder}/{stem}.png" alt="{escape(figure["alt"])}" '
-        f'width="{width}" height="{height}"></a>'
-        f"<figcaption><strong>Figure {figure['number']}.</strong> {escape(figure['caption'])}"
-        f"{csv}</figcaption></figure>"
-    )
+    no_csv = "" if f"{stem}.csv" in files else figure.get("no_csv") or _NOT_RUN
+    facts = {**figure, "size": Image.open(BytesIO(picture)).size, "no_csv": no_csv}
+    data["text/html"] = render("figure.html", file=f"{folder}/{stem}", **facts)
 
 
-def _with_settings_box(notebook: NotebookNode, hint: str) -> list[NotebookNode]:
+def _with_settings_box(notebook: NotebookNode, job: Job, alone: bool) -> list[NotebookNode]:
     """The cells, with a box in place of the parameters and this run's changes to them."""
-    sources = {tag: cell.source for cell in notebook.cells for tag in tags(cell)}
-    parameters = read_parameters(sources.get("parameters", ""))
-    changes = read_parameters(sources.get("injected-parameters", ""))
-    box = settings_box(parameters, {name: p.default for name, p in changes.items()}, hint)
+    parameters, changed = job.chapter.parameters, job.settings()
+    box = render(
+        "settings.html",
+        parameters=parameters,
+        values={name: show_value(changed.get(name, p.default)) for name, p in parameters.items()},
+        changed=[name for name, value in changed.items() if value != parameters[name].default],
+        example="" if alone else run_command(job.chapter.name, job.chapter.example),
+    )
     return [
         nbformat.v4.new_markdown_cell(box) if parameters and "parameters" in tags(cell) else cell
         for cell in notebook.cells
         if "injected-parameters" not in tags(cell)
     ]
-
-
-def _rerun_hint(name: str, notebook: NotebookNode) -> str:
-    command = run_command(name, notebook.metadata.get("mortlib", {}).get("example", {}))
-    return f"<p>Change them in the notebook, or run:</p><p><code>{plain(command)}</code></p>"
 
 
 def _put_under_title(notebook: NotebookNode, text: str) -> None:

@@ -1,51 +1,12 @@
-"""Tables as a web page shows them: a chapter's results, and its settings."""
+"""A chapter's tables as a web page shows them."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
-from html import escape
-from typing import Any
 
 from bs4 import BeautifulSoup, Tag
 
-from mortlib.publish.parameters import Parameter, show_value
-
 _NUMBER = re.compile(r"[-+−±]?\d")
-
-
-def cells(tag: str, texts: Iterable[object]) -> str:
-    """Table cells that hold plain text."""
-    return "".join(f"<{tag}>{plain(text)}</{tag}>" for text in texts)
-
-
-def plain(text: object) -> str:
-    """Text made safe for HTML inside Markdown, where a blank line would end the block."""
-    return escape(" ".join(str(text).split()))
-
-
-def scrolling_table(kind: str, headings: Iterable[object], body: str) -> str:
-    """A table of the class ``mortlib-KIND``, which scrolls by itself on a narrow screen."""
-    return (
-        f'<div class="mortlib-scroll"><table class="mortlib-table mortlib-{kind}">'
-        f"<thead><tr>{cells('th', headings)}</tr></thead>{body}</table></div>"
-    )
-
-
-def settings_box(parameters: Mapping[str, Parameter], values: Mapping[str, Any], hint: str) -> str:
-    """A run's settings in a line, which opens to show what each means. ``hint`` is HTML."""
-    pills, rows = [], []
-    for name, parameter in parameters.items():
-        value = plain(show_value(values.get(name, parameter.default)) or "[]")
-        changed = ' class="changed"' * (values.get(name, parameter.default) != parameter.default)
-        pills.append(f"<span{changed}>{name} <b>{value}</b></span>")
-        about = cells("td", [parameter.meaning, parameter.valid])
-        rows.append(f"<tr><th><code>{name}</code></th>{about}</tr>")
-    table = scrolling_table("meanings", ["Name", "Meaning", "Valid values"], "".join(rows))
-    return (
-        f'<details class="mortlib-settings"><summary><strong>Settings</strong> {" ".join(pills)}'
-        f"</summary>{table}{hint}</details>"
-    )
 
 
 def typeset(html: str) -> str:

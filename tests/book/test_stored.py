@@ -3,7 +3,6 @@
 import ast
 import json
 import re
-from collections import Counter
 from importlib import import_module
 
 from mortlib import papers
@@ -11,7 +10,7 @@ from mortlib.paths import PROJECT
 from mortlib.publish.book import code_cells, files_under, recorded, tags
 from mortlib.publish.parameters import check_values
 from mortlib.publish.scorecard import Scorecard
-from mortlib.publish.scores import REPRODUCED
+from mortlib.publish.scores import Verdict
 from mortlib.publish.stored import COVER, first_picture
 from mortlib.publish.students import without_solutions
 from tests.book.chapters import BOOK, LESSONS, each, sample_notebook
@@ -45,8 +44,8 @@ def test_the_readme_shows_the_scorecards_totals_and_the_front_pages_figure():
     front = " ".join(" ".join(c.source for c in BOOK.chapter("front").notebook().cells).split())
     assert scorecard.summary() in readme
     assert scorecard.headlines() in readme and scorecard.headlines() in front
-    counts = Counter(paper for paper, _ in scorecard.findings)
-    assert len(counts) == 5 and all(4 <= count <= 6 for count in counts.values())
+    counts = [len(paper.findings) for paper in scorecard.papers]
+    assert len(counts) == 5 and all(4 <= count <= 6 for count in counts)
     assert f"({COVER})" in readme
     assert (PROJECT / COVER).read_bytes() == first_picture(BOOK.chapter("front").notebook())
 
@@ -75,7 +74,10 @@ def test_a_notebook_was_run_in_order_and_explains_its_figures_and_verdicts(chapt
     assert all(figure["caption"] and figure["alt"] for figure in figures)
     assert [figure["left_out"] for figure in figures if "left_out" in figure] == [], "not in a CSV"
     rows = [row for rows in recorded(notebook, "scores") for row in rows]
-    assert [row["what"] for row in rows if row["verdict"] != REPRODUCED and not row["reason"]] == []
+    unexplained = [
+        row["what"] for row in rows if row["verdict"] != Verdict.REPRODUCED and not row["reason"]
+    ]
+    assert unexplained == []
 
 
 @each(BOOK.chapters)

@@ -46,5 +46,5 @@ def test_a_run_prints_its_chapter_with_its_figure(book, browser, mortlib):
 
 def test_with_no_browser_nothing_runs(book, mortlib, monkeypatch):
     monkeypatch.setenv("MORTLIB_CHROMIUM", str(book / "absent"))
-    monkeypatch.setattr("mortlib.publish.runner.execute", None)
+    monkeypatch.setattr("mortlib.publish.job.Job.run", None)
     assert "MORTLIB_CHROMIUM" in mortlib("run", "square", "--pdf", code=1)

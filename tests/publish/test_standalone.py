@@ -35,9 +35,8 @@ def published(unpublished, monkeypatch):
 
 def finished(root, page, job):
     """A page's line about running it, and its download."""
-    pages = Pages()
-    pages.add_notebook(page, job.notebook(), {}, job.sample)
-    Standalone(Book(root)).finish(pages, page, job)
+    pages = Pages(Book(root))
+    pages.add(page, job, None)
     text = "".join(json.loads(pages.sources[f"{page}.ipynb"])["cells"][0]["source"])
     (download,) = (content for name, content in pages.downloads.items() if name.endswith("ipynb"))
     line = BeautifulSoup(text, "html.parser").select_one(".mortlib-rerun")
