@@ -43,7 +43,7 @@ def test_with_no_data_and_no_network_the_book_is_simulated_and_says_so(book, mor
     assert "Cube" not in read(html / "book/scorecard.html")
     rates, files = read(html / "notebooks/part/rates.html"), html / "notebooks/part/rates"
     assert "Only true of" not in rates
-    assert 'alt="A &quot;falling&quot; line."' in rates
+    assert 'alt="A &#34;falling&#34; line."' in rates
     assert "Rates &lt;by&gt; year. Simulated data." in rates
     assert rates.index('<details class="mortlib-solution">') < rates.index("The answer is two")
     assert 'href="rates/figure-1.csv"' in rates

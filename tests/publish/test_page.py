@@ -10,7 +10,7 @@ from mortlib.publish import page as pages
 from mortlib.publish.page import Page, literal
 from mortlib.publish.scores import Group, Score, Verdict
 
-LABEL = r"<b>$\frac{$ & *x*</b>"
+LABEL = r"<i>$\frac{$ & *x*</i>"
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def test_verdicts_follow_the_numbers(shown):
         Verdict.REPRODUCED,
         Verdict.DIFFERS,
         Verdict.DIFFERS,
-        pages.LACKS_DATA,
+        Verdict.LACKS,
     ]
     assert [row["reason"] for row in rows[:2]] == ["", "Other years."]
 
@@ -63,7 +63,7 @@ def test_labels_stay_plain_text(shown):
     page.table(pd.DataFrame({LABEL: [LABEL]}), LABEL)
     page.result(cause=LABEL)
     assert not any("<i>" in output["text/html"] for output in shown)
-    assert literal(LABEL) == r"\<b\>\$\\frac\{\$ \& \*x\*\</b\>"
+    assert literal(LABEL) == r"\<i\>\$\\frac\{\$ \& \*x\*\</i\>"
     draw(page)  # as TeX, the label would not parse
 
 
