@@ -25,6 +25,7 @@ from mortlib.demography.schedule import Rates, all_causes, rates_of
 from mortlib.errors import DataError, DataWarning, warn
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import widths
+from mortlib.sheets import Sheets, sheet_a_sex
 from mortlib.storable import storable
 
 if TYPE_CHECKING:
@@ -154,6 +155,13 @@ class Experience:
         shown = shown.assign_coords(age=shown["age"] + 2)
         label = f"Actual ÷ expected, by {weight}"
         return ratios(shown, self.adjustment().sel(age=ages), label, self.source.kind)
+
+    def _table(self, layout: str) -> pd.DataFrame:
+        return self.summary([key for key in ("sex", "age") if key in self.cells])
+
+    def _sheets(self, table: pd.DataFrame) -> Sheets:
+        adjustment = sheet_a_sex("adjustment", self.adjustment())
+        return {"by age": table, "all": self.summary(), **adjustment}
 
     def __repr__(self) -> str:
         lines = [

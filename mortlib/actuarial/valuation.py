@@ -27,7 +27,9 @@ from mortlib.demography.schedule import Rates, all_causes, rates_of
 from mortlib.errors import DataError
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import name_cell
+from mortlib.sheets import Sheets, assumptions_sheet
 from mortlib.storable import storable
+from mortlib.tables import by_series, spread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,6 +97,15 @@ class Valuation:
         ax = (fan if "draw" in flows.dims else lines)(flows)
         return mark(ax.get_figure(root=True), self.source.kind)  # type: ignore[arg-type]
 
+    def _table(self, layout: str) -> pd.DataFrame:
+        flows = self.cash_flows
+        return by_series(spread(flows) if "draw" in flows.dims else flows.to_dataset())
+
+    def _sheets(self, table: pd.DataFrame) -> Sheets:
+        lives = self.lives.rename_axis("row").to_frame()
+        sheets = {"cash flows": table, "summary": self.summary(), "lives": lives}
+        return sheets | assumptions_sheet(self.assumptions)
+
     def __repr__(self) -> str:
         lines = [f"  {name:<10} {text}" for name, text in self.assumptions.items()]
         heading = f"Valuation of {len(self.lives):,} lives: {float(self.total.mean()):,.2f}"
@@ -114,6 +125,18 @@ class _Contracts(NamedTuple):
     deferment: Array
     escalation: Array
     share: Array
+
+
+class _Couples(NamedTuple):
+    """The contracts whose members are of one series, and whose survivors are of one series.
+
+    ``cells`` places each in the table of those ``members``' ages by those ``survivors``'.
+    """
+
+    contracts: np.ndarray
+    members: slice
+    survivors: slice
+    cells: np.ndarray
 
 
 def value(
@@ -177,22 +200,20 @@ def value(
     each, squares = np.zeros((2, len(held)))
     # Running sums from which each life's expected squared value follows.
     promised, received = np.zeros((2, len(held)))
-    groups, pair = len(people.ages), people.member * len(people.ages) + people.survivor
+    couples = list(_couples(people))
     for step, (alive, dying) in enumerate(_survival(rates, people, close)):
         since = step - people.deferment
         due = (1 + people.escalation) ** since * (since >= 0) / payments
-        to_members = np.bincount(people.member, held * due, groups)
-        to_survivors = np.bincount(pair, held * due * people.share, groups**2).reshape(groups, -1)
+        to_members = np.bincount(people.member, held * due, len(people.ages))
+        to_survivors = held * due * people.share
         flow, before = np.zeros_like(total), total.sum()
         for moment in moments:
-            now = (alive * (1 - moment * dying) if moment else alive).T
+            now = alive * (1 - moment * dying) if moment else alive
             discount = (1 + np.interp(step + moment, terms, spot)) ** -(step + moment)
-            mean = now.mean(0)
-            paid, member = now @ to_members, mean[people.member]
-            widowed = np.zeros(1)
-            if to_survivors.any():
-                paid += ((1 - now) @ to_survivors * now).sum(1)
-                widowed = people.share * ((1 - now).T @ now / len(now)).ravel()[pair]
+            mean = now.mean(1)
+            paid, bereaved = _survivors(couples, now, to_survivors)
+            paid += to_members @ now
+            member, widowed = mean[people.member], people.share * bereaved
             flow += paid
             total += discount * paid
             present, spouse = discount * due, people.share * mean[people.survivor]
@@ -226,6 +247,29 @@ def value(
     own_risk = float(np.sqrt(max((squares - each**2)[contract] @ amount**2, 0)))
     by_life = pd.Series(amount * each[contract], rows.frame.index, name="value")
     return Valuation(totals, cash_flows, by_life, own_risk, source, assumptions)
+
+
+def _couples(people: _Contracts) -> Iterator[_Couples]:
+    """Couples by series, since one table of everyone by everyone grows with the series squared."""
+    married = np.flatnonzero(people.share)
+    member, survivor = people.member[married], people.survivor[married]
+    series = pd.DataFrame({"member": people.series[member], "survivor": people.series[survivor]})
+    for rows in series.groupby(["member", "survivor"]).indices.values():
+        down, across = member[rows], survivor[rows]
+        members, survivors = (slice(each.min(), each.max() + 1) for each in (down, across))
+        cells = (down - members.start) * (np.ptp(across) + 1) + across - survivors.start
+        yield _Couples(married[rows], members, survivors, cells)
+
+
+def _survivors(couples: Sequence[_Couples], alive: Array, due: Array) -> tuple[Array, Array]:
+    """What survivors are paid on each path, and each contract's mean chance of having one."""
+    paid, bereaved = np.zeros(alive.shape[1]), np.zeros(len(due))
+    for contracts, members, survivors, cells in couples:
+        dead, living = 1 - alive[members], alive[survivors]
+        amounts = np.bincount(cells, due[contracts], len(dead) * len(living))
+        paid += np.einsum("ap,ap->p", amounts.reshape(len(dead), -1) @ living, dead)
+        bereaved[contracts] = (dead @ living.T).take(cells) / len(paid)
+    return paid, bereaved
 
 
 def _curve(interest: Interest) -> tuple[Array, Array]:

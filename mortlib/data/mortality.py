@@ -9,12 +9,14 @@ from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Concatenate, ParamSpec
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mortlib.checks import require_counts
 from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.labels import GROUP_DIMS, interval_labels, listing, span, widths
+from mortlib.sheets import FIRST_SHEET, Sheets, cells
 from mortlib.storable import storable
 
 if TYPE_CHECKING:
@@ -291,6 +293,12 @@ class Mortality:
         if self.set_aside:
             lines.append(f"  {'set aside':<10} {listing(self.set_aside.years)}")
         return "\n".join([*lines, *(f"  {'note':<10} {note}" for note in self.source.notes)])
+
+    def _table(self, layout: str) -> pd.DataFrame:
+        return cells({"deaths": self.deaths, "exposures": self.exposures}, layout, self.source.kind)
+
+    def _sheets(self, table: pd.DataFrame) -> Sheets:
+        return {FIRST_SHEET: table}
 
     def _find(self, dim: str, wanted: str | Sequence[str]) -> np.ndarray:
         if dim not in self.deaths.coords:

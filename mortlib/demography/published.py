@@ -14,6 +14,7 @@ from mortlib.data.source import Source
 from mortlib.demography.old_ages import OLDEST_AGE
 from mortlib.demography.survival import intervals
 from mortlib.labels import GROUP_DIMS, listing, span
+from mortlib.sheets import Sheets, ages_down, assumptions_sheet, sheet_a_sex
 from mortlib.storable import storable
 from mortlib.tables import by_series
 
@@ -66,6 +67,17 @@ class RateTable:
         from mortlib.plots.results import rate_maps
 
         return rate_maps(self.rates, self.source.kind)
+
+    def _table(self, layout: str) -> pd.DataFrame:
+        return ages_down(self.q, layout)
+
+    def _sheets(self, table: pd.DataFrame) -> Sheets:
+        sheets: Sheets = {}
+        for name, part in {"q": self.q, **self.parts}.items():
+            sheets |= sheet_a_sex(name, part)
+        about = {"table": self.source.name, "maker": self.source.maker, **self.assumptions}
+        about |= {"kind": "simulated"} if self.source.simulated else {}
+        return sheets | assumptions_sheet(about)
 
     def __repr__(self) -> str:
         rows = {

@@ -16,6 +16,7 @@ from mortlib.demography.life_table import life_expectancy
 from mortlib.demography.schedule import all_causes
 from mortlib.errors import DataError, DataWarning
 from mortlib.labels import span, widths
+from mortlib.sheets import FIRST_SHEET, Sheets, assumptions_sheet, cells, rate_measures
 from mortlib.storable import storable
 from mortlib.tables import by_series, spread
 
@@ -153,6 +154,15 @@ class Forecast:
         except DataError:  # No past year has every age, as when cohorts were selected.
             past = rates[0].isel(age=0, drop=True) * np.nan
         return outlook(rates, (past, paths), self.source.kind)
+
+    def _table(self, layout: str) -> pd.DataFrame:
+        return cells(rate_measures(self.rates), layout, self.source.kind, model=self.model)
+
+    def _sheets(self, table: pd.DataFrame) -> Sheets:
+        about = {"model": self.model, "data": str(self.source), **self.assumptions}
+        summary = self.summary()
+        summary = summary.assign(measure=summary.columns.name)
+        return {FIRST_SHEET: table, "summary": summary, **assumptions_sheet(about)}
 
     @staticmethod
     def _years_lived(rates: xr.DataArray) -> xr.DataArray:

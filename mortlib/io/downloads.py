@@ -3,17 +3,18 @@
 import csv
 import hashlib
 import os
-import sys
-import warnings
 from functools import cache
 from pathlib import Path
 from urllib.parse import quote
 
 from mortlib.errors import DataError, DataUnavailableError
+from mortlib.files import replacing
 from mortlib.paths import table_path
 
 HOST = "https://raw.githubusercontent.com"
 TIMEOUT_SECONDS = 5
+# A busy host is asked again at once, and after 1, 2 and 4 s, or when it says, up to half a minute.
+RETRIES, BACKOFF_SECONDS, LONGEST_WAIT_SECONDS = 4, 0.5, 30
 
 
 @cache
@@ -80,28 +81,49 @@ def _download(name: str, pin: dict[str, str]) -> Path:
         )
     import requests
 
-    # In a notebook without widgets, importing pooch warns that its progress bar will be plain text.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "IProgress not found")
-        import pooch
-
     host = os.environ.get("MORTLIB_MIRROR", HOST).rstrip("/")
     url = f"{host}/{pin['repository']}/{pin['commit']}/{quote(pin['path'])}"
     target = cache_folder() / name
-    pooch.get_logger().setLevel("WARNING")
-    downloader = pooch.HTTPDownloader(progressbar=sys.stderr.isatty(), timeout=TIMEOUT_SECONDS)
+    target.parent.mkdir(parents=True, exist_ok=True)
     try:
-        # Pooch checks the hash in a temporary file, and only then moves it into place.
-        pooch.retrieve(url, f"sha256:{pin['sha256']}", target.name, target.parent, None, downloader)
+        with replacing(target) as draft:
+            _stream(url, draft, name)
+            if damage(name, draft):
+                raise DataUnavailableError(
+                    f"{name} arrived with the wrong checksum and was discarded. A proxy or a login "
+                    f"page may have answered for {host}. {advice}"
+                )
     except requests.HTTPError as error:
         raise DataUnavailableError(f"{name} could not be downloaded: {error}. {advice}") from None
     except requests.RequestException:
         raise DataUnavailableError(
             f"{name} could not be downloaded: no full answer from {host}. Are you offline? {advice}"
         ) from None
-    except ValueError:
-        raise DataUnavailableError(
-            f"{name} arrived with the wrong checksum and was discarded. A proxy or a login page "
-            f"may have answered for {host}. {advice}"
-        ) from None
     return target
+
+
+def _stream(url: str, path: Path, name: str) -> None:
+    import requests
+    from tqdm import tqdm
+    from urllib3 import Retry
+
+    # Only answers are retried, so that a computer that is offline says so at once.
+    retry = Retry(
+        RETRIES,
+        connect=0,
+        read=0,
+        other=0,
+        status_forcelist=[429, *range(500, 600)],
+        backoff_factor=BACKOFF_SECONDS,
+        retry_after_max=LONGEST_WAIT_SECONDS,
+        raise_on_status=False,
+    )
+    with requests.Session() as session, path.open("wb") as file:
+        for scheme in ("http://", "https://"):
+            session.mount(scheme, requests.adapters.HTTPAdapter(max_retries=retry))
+        answer = session.get(url, stream=True, timeout=TIMEOUT_SECONDS)
+        answer.raise_for_status()
+        size = int(pinned_files()[name].get("bytes", 0))
+        with tqdm.wrapattr(file, "write", size, desc=name, disable=None) as shown:
+            for chunk in answer.iter_content(2**16):
+                shown.write(chunk)

@@ -2,33 +2,39 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TypeVar, cast
 
-from mortlib.errors import DataError
+import pandas as pd
+import xarray as xr
+
 from mortlib.io.downloads import cache_folder, pinned_files
-from mortlib.io.saved import read_saved, write_saved
 from mortlib.paths import table_path
 
 T = TypeVar("T")
 
+# Several times the whole catalogue. The copies that were used longest ago go first.
+MOST_BYTES = "100M"
+
 
 def kept(name: str, files: Sequence[str], make: Callable[[], T]) -> T:
     """What ``make`` gives from these pinned files, made anew if they or the readers change."""
-    pins = "".join(pinned_files()[file]["sha256"] for file in files)
-    key = hashlib.sha256((pins + _readers()).encode()).hexdigest()[:16]
-    path = cache_folder() / "parsed" / f"{name}.{key}.nc"
-    with suppress(DataError, OSError):  # absent or damaged
-        return cast(T, read_saved(path))
-    made = make()
-    with suppress(OSError):  # a cache that cannot be written only costs time
-        path.parent.mkdir(parents=True, exist_ok=True)
-        for stale in set(path.parent.glob(f"{name}.*.nc")) - {path}:
-            stale.unlink()
-        write_saved(made, path)
-    return made
+    from joblib import Memory
+
+    pins = [pinned_files()[file]["sha256"] for file in files]
+    key = (name, *pins, _readers(), pd.__version__, xr.__version__)
+    try:
+        memory = Memory(cache_folder() / "parsed", compress=True, verbose=0)
+        made = memory.cache(_made, ignore=["make"])(key, make)
+    except OSError:  # a cache that cannot be written only costs time
+        return make()
+    memory.reduce_size(MOST_BYTES)
+    return cast(T, made)
+
+
+def _made(key: Sequence[str], make: Callable[[], T]) -> T:
+    return make()
 
 
 @cache

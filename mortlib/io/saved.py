@@ -13,7 +13,6 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ import xarray as xr
 
 from mortlib.data.mortality import Mortality
 from mortlib.errors import DataError
+from mortlib.files import replacing
 from mortlib.models.result import Fitted
 from mortlib.storable import KINDS, kind_of, rebuild, state_of
 
@@ -53,11 +53,6 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
         )
     if not path.parent.is_dir() or path.is_dir():
         raise DataError(f"Cannot write {path}. Name a file, in a folder that exists.")
-    write_saved(result, path)
-
-
-def write_saved(result: object, path: Path) -> None:
-    """Write anything that can be stored, a labelled array too."""
     writer = _Writer()
     for name, array in _for_people(result).items():
         writer.encode(array, name)
@@ -69,12 +64,11 @@ def write_saved(result: object, path: Path) -> None:
         "mortlib_contents": contents,
         "mortlib_checksum": _checksum(contents, writer.variables),
     }
-    with TemporaryDirectory(dir=path.parent) as folder:
-        draft, plain = Path(folder) / path.name, dict.fromkeys(writer.variables, {})  # type: ignore[var-annotated]
+    plain: dict[str, dict[str, Any]] = {name: {} for name in writer.variables}
+    with replacing(path) as draft:
         xr.Dataset(writer.variables, attrs=about).to_netcdf(
             draft, format="NETCDF3_64BIT", engine="scipy", encoding=plain
         )
-        os.replace(draft, path)
 
 
 def read_saved(path: str | os.PathLike[str]) -> Any:

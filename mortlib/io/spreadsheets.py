@@ -1,14 +1,14 @@
 """Writing tables as CSV files and workbooks, safely."""
 
-import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pandas as pd
 
 from mortlib.errors import DataError
+from mortlib.files import replacing
+from mortlib.sheets import FIRST_SHEET, Sheets
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -18,31 +18,30 @@ _EXCEL_ROWS = 1_048_575
 def write_table(
     frame: pd.DataFrame,
     path: str | Path,
-    sheets: Mapping[str, pd.DataFrame] | None = None,
-    name: str = "Sheet1",
+    sheets: Callable[[pd.DataFrame], Sheets] = lambda table: {FIRST_SHEET: table},
 ) -> None:
     """Write a table as CSV or a workbook, whole or not at all. No label becomes a formula.
 
-    A workbook takes further ``sheets``, by name.
+    ``sheets`` makes a workbook's sheets from the table.
     """
-    path = Path(path)
+    path = Path(path).expanduser()
     if path.suffix.lower() not in (".csv", ".xlsx"):
         raise DataError(f"{path.name}: the file's name must end in .csv or .xlsx.")
     if "\0" in str(path):
         raise DataError(f"{path.name!r} cannot be a file's name: it has a control character.")
     if not path.parent.is_dir():
         raise DataError(f"The folder {path.parent} does not exist.")
-    with TemporaryDirectory(dir=path.parent) as folder:
-        draft = Path(folder) / path.name
+    if path.is_dir():
+        raise DataError(f"{path} is a folder. Name a file.")
+    with replacing(path) as draft:
         if path.suffix.lower() == ".csv":
             # The byte-order mark is how Excel recognises UTF-8.
             without_formulas(flat(frame)).to_csv(draft, index=False, encoding="utf-8-sig")
         else:
-            _write_workbook({name: frame, **(sheets or {})}, draft)
-        os.replace(draft, path)
+            _write_workbook(sheets(frame), draft)
 
 
-def _write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
+def _write_workbook(sheets: Sheets, path: Path) -> None:
     if (rows := max(map(len, sheets.values()))) > _EXCEL_ROWS:
         raise DataError(f"{rows:,} rows are more than a sheet holds. Write a .csv file.")
     for frame in map(flat, sheets.values()):
@@ -52,12 +51,12 @@ def _write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
                 f"The label {bad[0]!r} has a control character, which a workbook cannot hold. "
                 "Rename it, or write a .csv file."
             )
-    with pd.ExcelWriter(path, engine="openpyxl") as writer:
+    with path.open("wb") as file, pd.ExcelWriter(file, engine="openpyxl") as writer:
         for name, frame in sheets.items():
             flat(frame).to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 0))
             for row in writer.book[name].iter_rows():
                 for cell in row:
-                    if cell.data_type == "f":
+                    if cell.data_type in ("f", "e"):  # text such as "=1+1" or "#N/A"
                         cell.data_type = "s"
 
 

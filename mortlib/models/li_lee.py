@@ -184,38 +184,43 @@ def _rank_one(
     them from fitting noise where deaths are few.
     """
 
-    def total(values: Array, axis: int) -> Array:
-        return np.asarray(values.sum((*shared, axis), keepdims=True))
+    def total(values: Array) -> Array:
+        return np.asarray(values.sum(shared, keepdims=True))
 
-    def best_level(exposed: Array) -> Array:
-        return np.asarray(np.log(by_age / (exposed.sum(-1, keepdims=True) + 1e-9)))
+    def fit_levels() -> Array:
+        """Fill ``expected`` in place: a new array for each step would cost more than its sums."""
+        np.exp(np.multiply(loading, period, out=expected), out=expected)
+        np.multiply(expected, exposures, out=expected)
+        level = by_age / (expected.sum(-1, keepdims=True) + 1e-9)
+        np.multiply(expected, level, out=expected)
+        return np.asarray(level)
 
-    def fitted_deaths() -> Array:
-        exposed = exposures * np.exp(loading * period)
-        return np.asarray(exposed * np.exp(best_level(exposed)))
+    def weighted_sum(by_age: Array, by_year: Array) -> Array:
+        return by_age.mT @ expected @ by_year.mT
 
-    by_age = deaths.sum(-1, keepdims=True).clip(0.1)
-    seen = total(exposures, -2) > 0
-    loading: Array = np.ones_like(total(deaths, -1))
+    by_age, expected = deaths.sum(-1, keepdims=True).clip(0.1), np.empty(deaths.shape)
+    seen = total(exposures.sum(-2, keepdims=True)) > 0
+    loading: Array = np.ones_like(total(by_age))
     period: Array = np.zeros(seen.shape)
     if start is not None:
         loading, period = start.loading, start.period
     for _ in range(MOST_SWEEPS):
-        before = loading * period
-        expected = fitted_deaths()
-        score = total((deaths - expected) * loading, -2) - period / spread**2
-        period = period + (score / (total(expected * loading**2, -2) + spread**-2)).clip(-0.5, 0.5)
+        old_loading, old_period = loading, period
+        fit_levels()
+        score = total(loading.mT @ deaths - loading.mT @ expected) - period / spread**2
+        period = period + (score / (total(loading.mT**2 @ expected) + spread**-2)).clip(-0.5, 0.5)
         period = (period - period.sum(-1, keepdims=True) / seen.sum(-1, keepdims=True)) * seen
 
-        expected = fitted_deaths()
+        fit_levels()
         pull = (loading - loading.mean(-2, keepdims=True)) / LOADING**2
-        score = total((deaths - expected) * period, -1) - pull
-        loading = loading + (score / (total(expected * period**2, -1) + LOADING**-2)).clip(
-            -0.5, 0.5
-        )
+        score = total(deaths @ period.mT - expected @ period.mT) - pull
+        loading = loading + (score / (total(expected @ period.mT**2) + LOADING**-2)).clip(-0.5, 0.5)
         size = np.sqrt((loading**2).mean(-2, keepdims=True))
         size = np.copysign(size, loading.sum(-2, keepdims=True))
         loading, period = loading / size, period * size
-        if (expected * (loading * period - before) ** 2).sum((-2, -1)).max() < TOLERANCE:
+        # The square of the change in loading * period, multiplied out.
+        moved = weighted_sum(loading**2, period**2) + weighted_sum(old_loading**2, old_period**2)
+        moved -= 2 * weighted_sum(loading * old_loading, period * old_period)
+        if moved.max() < TOLERANCE:
             break
-    return Factor(best_level(exposures * np.exp(loading * period)), loading, period)
+    return Factor(np.log(fit_levels()), loading, period)

@@ -29,6 +29,7 @@ from mortlib.forecast.simulator import simulate, step_of
 from mortlib.labels import listing
 from mortlib.models.bootstrap import Drawn, Refit, Refittable, Resampling, Seed, bootstrap
 from mortlib.models.excess import Baseline
+from mortlib.sheets import FIRST_SHEET, Sheets, cells, rate_measures
 from mortlib.storable import storable
 from mortlib.tables import by_series, central, spread
 
@@ -287,6 +288,17 @@ class Fitted:
         shocks = f"\n  shock years {listing(self.shocks)} (see .excess)" if self.shocks else ""
         return f"Fit of {self.name}\n  {self.source}{shocks}"
 
+    def _table(self, layout: str) -> pd.DataFrame:
+        return cells(rate_measures(self.rates), layout, self.source.kind, model=self.name)
+
+    def _sheets(self, table: pd.DataFrame) -> Sheets:
+        effects = {
+            name[:31]: by_series(part.to_dataset(name=name))
+            for name, part in self.parts.items()
+            if "draw" not in part.dims
+        }
+        return {FIRST_SHEET: table, "summary": self.summary(), **effects}
+
     def _bootstrap_seed(self, rng: np.random.Generator) -> Seed:
         return int(rng.integers(2**32))
 
@@ -311,11 +323,11 @@ class Fitted:
         deaths = self.data.deaths.where(expected > 0)
         deviances = 2 * (xlogy(deaths, deaths / expected) - deaths + expected)
         errors = np.log(deaths.where(deaths > 0) / expected)
-        cells = ["age", "year"]
+        over = ["age", "year"]
         return xr.Dataset(
             {
-                "cells": deaths.count(cells),
-                "deviance": deviances.sum(cells),
-                "rms error of log rates": (errors**2).mean(cells) ** 0.5,  # type: ignore[arg-type]
+                "cells": deaths.count(over),
+                "deviance": deviances.sum(over),
+                "rms error of log rates": (errors**2).mean(over) ** 0.5,  # type: ignore[arg-type]
             }
         )

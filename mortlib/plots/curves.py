@@ -187,8 +187,6 @@ def distribution(
     bins: int = 40,
 ) -> Axes:
     """A histogram of the draws of each series, as percentages of them."""
-    import seaborn
-
     if "draw" not in labelled(draws).dims:
         raise DataError("A distribution needs the dimension 'draw'.")
     new, finite = ax is None, draws.values[np.isfinite(draws.values)]
@@ -198,11 +196,11 @@ def distribution(
     edges = np.histogram_bin_edges(finite, bins)
     for name, one, look in each_series(draws, "draw"):
         shade, name = colour or look["color"], _joined(label, name) or ""
-        style = {"color": shade, "label": name, "element": "step", "alpha": 0.3}
-        seaborn.histplot(x=one.values, bins=edges, stat="percent", ax=ax, **style)
         counts = np.histogram(one.values, edges)[0]
-        middles = {"middle of bin": (edges[1:] + edges[:-1]) / 2}
-        record(ax, name, xr.DataArray(100 * counts / counts.sum(), middles))
+        shares = 100 * counts / counts.sum()
+        style = {"facecolor": (shade, 0.3), "edgecolor": shade, "label": name, "step": "post"}
+        ax.fill_between(edges, np.r_[shares, shares[-1]], **style).sticky_edges.y.append(0)
+        record(ax, name, xr.DataArray(shares, {"middle of bin": (edges[1:] + edges[:-1]) / 2}))
     ax.set_ylabel("Draws (%)")
     return _with_legend(ax, new)
 

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import mortlib as ml
-from mortlib.io.export import write_table
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +38,7 @@ def test_one_sex_keeps_its_label_and_the_closing_rule_is_used(data):
 @pytest.mark.parametrize(("suffix", "read"), [("csv", pd.read_csv), ("xlsx", pd.read_excel)])
 def test_a_saved_tables_diagonal_prices_the_annuity(data, tmp_path, suffix, read):
     path = ml.fit(data.select(sex="female"), "plat").forecast(20, uncertainty="none")
-    write_table(ml.rate_table(path), tmp_path / f"q.{suffix}")
+    ml.export(ml.rate_table(path), tmp_path / f"q.{suffix}")
     sheet = read(tmp_path / f"q.{suffix}", index_col="age")
     alive = np.cumprod([1] + [1 - sheet.loc[age, str(1950 + age)] for age in range(70, 89)])
     value = ml.annuity(path, 70, 0.04, upper_age=90).sel(cohort=1950).item()

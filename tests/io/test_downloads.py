@@ -24,6 +24,12 @@ def server(tmp_path, monkeypatch):
             if host.behaviour == "silent":
                 release.wait(10)
                 return
+            if host.busy:
+                self.send_response(host.busy.pop(0))
+                self.send_header("Retry-After", host.wait)
+                self.send_header("Content-Length", "0")
+                self.end_headers()
+                return
             body = b"<html>Log in</html>" if host.behaviour == "login" else CONTENT
             self.send_response(404 if host.behaviour == "gone" else 200)
             self.send_header("Content-Length", str(len(body)))
@@ -34,7 +40,8 @@ def server(tmp_path, monkeypatch):
             pass
 
     host = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-    host.behaviour, host.requests = "good", []
+    host.behaviour, host.requests, host.busy, host.wait = "good", [], [], "0"
+    monkeypatch.setattr(downloads, "BACKOFF_SECONDS", 0)
     threading.Thread(target=host.serve_forever, args=(0.01,), daemon=True).start()
     pin = {"repository": "a/b", "commit": "c0", "path": "some data.csv"}
     pin["sha256"] = hashlib.sha256(CONTENT).hexdigest()
@@ -71,6 +78,15 @@ def test_a_failed_download_leaves_nothing_behind(server, tmp_path, monkeypatch, 
     with pytest.raises(DataUnavailableError, match=message):
         downloads.fetch(NAME)
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+def test_a_busy_host_is_asked_again_but_not_for_ever(server, monkeypatch):
+    monkeypatch.setattr(downloads, "LONGEST_WAIT_SECONDS", 0)
+    server.busy, server.wait = [503] * 5, "3600"
+    with pytest.raises(DataUnavailableError, match="503"):
+        downloads.fetch(NAME)
+    server.busy = [429, 500, 502, 504]
+    assert downloads.fetch(NAME).read_bytes() == CONTENT and len(server.requests) == 10
 
 
 def test_a_closed_port_gives_the_offline_advice(server, monkeypatch):

@@ -43,3 +43,11 @@ def test_a_bad_target_is_refused(data, tmp_path):
         ml.export(data, tmp_path / "out.json")
     with pytest.raises(ml.DataError, match="does not exist"):
         ml.export(data, tmp_path / "nowhere" / "out.csv")
+
+
+def test_a_label_never_becomes_an_error_cell(tmp_path):
+    ml.export(pd.DataFrame({"#REF!": ["#N/A", "#DIV/0!"]}), tmp_path / "out.xlsx")
+    cells = [
+        (cell.value, cell.data_type) for cell in load_workbook(tmp_path / "out.xlsx").active["A"]
+    ]
+    assert cells == [("#REF!", "s"), ("#N/A", "s"), ("#DIV/0!", "s")]

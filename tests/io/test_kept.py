@@ -31,7 +31,7 @@ def load(tmp_path, monkeypatch):
 @pytest.mark.parametrize("keep", [0, 0.5, 0.99])
 def test_a_sound_copy_is_used_and_a_damaged_one_is_made_again(load, tmp_path, keep):
     assert (load(), load()) == (1, 1)
-    (copy,) = tmp_path.rglob("*.nc")
+    (copy,) = tmp_path.rglob("*.pkl")
     copy.write_bytes(copy.read_bytes()[: int(keep * copy.stat().st_size)])
     assert (load(), load()) == (2, 2)
 
@@ -40,7 +40,11 @@ def test_other_files_or_other_readers_replace_the_copy(load, tmp_path, monkeypat
     assert (load(), load(["hmd/USA_Exposures_1x1.txt"])) == (1, 2)
     monkeypatch.setattr(module, "_readers", lambda: "upgraded")
     assert load(["hmd/USA_Exposures_1x1.txt"]) == 3
-    assert len(list(tmp_path.rglob("*.nc"))) == 1
+    monkeypatch.setattr(
+        module, "MOST_BYTES", 1.5 * max(p.stat().st_size for p in tmp_path.rglob("*.pkl"))
+    )
+    assert load(["hmd/USA_Exposures_1x1.txt"]) == 3
+    assert len(list(tmp_path.rglob("*.pkl"))) == 1
 
 
 def test_a_cache_that_cannot_be_written_only_costs_time(load, tmp_path):
