@@ -49,6 +49,8 @@ parts:
         title: The common effects
       - file: notebooks/common-cohorts/period-effects
         title: The period effects
+      - file: notebooks/common-cohorts/against-cairns
+        title: Against the paper
   - caption: Forecasting with smoking
     chapters:
       - file: notebooks/smoking/smoking-patterns
@@ -59,6 +61,8 @@ parts:
         title: The smoking model
       - file: notebooks/smoking/smoking-projections
         title: Projections
+      - file: notebooks/smoking/against-wang-preston
+        title: Against the paper
   - caption: A lost generation?
     chapters:
       - file: notebooks/lost-generation/period-or-cohort
@@ -69,6 +73,8 @@ parts:
         title: The posterior
       - file: notebooks/lost-generation/cohort-forecasts
         title: Cohort forecasts
+      - file: notebooks/lost-generation/against-mccarthy
+        title: Against the paper
   - caption: Beyond the papers
     chapters:
       - file: notebooks/beyond/cohorts-since
@@ -79,6 +85,8 @@ parts:
         title: Scenarios by cause
       - file: notebooks/beyond/other-countries
         title: Other countries
+      - file: notebooks/beyond/against-later-data
+        title: Against the papers
   - caption: Forecasts to trust
     chapters:
       - file: notebooks/beyond/backtests
@@ -88,7 +96,7 @@ parts:
       - file: notebooks/beyond/which-forecast
         title: The ensemble
       - file: notebooks/beyond/official-forecasts
-        title: Official forecasts
+        title: Official forecasts, and ours
   - caption: In practice
     chapters:
       - file: notebooks/beyond/annuities
