@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Row, duration, peak_megabytes, save, seconds, speedup
-from mortlib.io.readers.detect import read_quietly
-from mortlib.io.readers.nchs_layouts import LAYOUTS
+from mortlib.readers.detect import read_quietly
+from mortlib.readers.nchs_layouts import LAYOUTS
 
 RECORDS, BLOCK, LENGTH = 3_000_000, 100_000, 490
 YEARS = range(2010, 2020)
@@ -59,7 +59,7 @@ def write_zipped(folder: Path, year: int) -> Path:
 
 def memory(path: Path) -> float:
     return peak_megabytes(
-        f"from mortlib.io.readers.detect import read_quietly; read_quietly({str(path)!r})"
+        f"from mortlib.readers.detect import read_quietly; read_quietly({str(path)!r})"
     )
 
 

@@ -35,8 +35,6 @@ from .io.catalogue import load as load
 from .io.datasets import single_ages as single_ages
 from .io.export import export as export
 from .io.official import official_forecasts as official_forecasts
-from .io.readers.detect import read as read
-from .io.readers.rates import read_rates as read_rates
 from .io.saved import save as save
 from .io.smoking import smoking as smoking
 from .io.standards import standardised_rates as standardised_rates
@@ -54,6 +52,8 @@ from .papers.villegas.result import Improvement as Improvement
 from .papers.wang_preston.fit import SvdFit as SvdFit
 from .papers.wang_preston.fit import wang_preston as wang_preston
 from .publish.page import Page as Page
+from .readers.detect import read as read
+from .readers.rates import read_rates as read_rates
 from .registry import fit as fit
 from .registry import list_models as list_models
 from .registry import restore as restore

@@ -269,9 +269,9 @@ def check(
     from mortlib.io.catalogue import DATASETS
     from mortlib.io.datasets import open_dataset
     from mortlib.io.export import export
-    from mortlib.io.readers.detect import read
-    from mortlib.io.readers.request import as_flags
     from mortlib.publish.parameters import run_command
+    from mortlib.readers.detect import read
+    from mortlib.readers.request import as_flags
 
     if save and save.exists():
         raise DataError(f"{save} exists. Give --save a new name.")

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.ndimage import gaussian_filter
 
-from mortlib.actuarial.xtbml import is_xml, read_xtbml, sex_named
 from mortlib.checks import require_counts
 from mortlib.data.source import Source
 from mortlib.demography.life_table import closed_rates
@@ -22,8 +19,8 @@ from mortlib.demography.schedule import Rates, all_causes, rates_of
 from mortlib.errors import DataError
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import name_cell, widths
-
-File: TypeAlias = str | os.PathLike[str]
+from mortlib.readers.rates import File, join_sexes, labelled_files
+from mortlib.readers.xtbml import is_xml, read_xtbml, sex_named
 
 LAST_AGE = 120
 # Improvement tapers to nothing between these ages, as in the Society of Actuaries' scales.
@@ -167,32 +164,6 @@ def project(table: Rates, scale: xr.DataArray | float, base_year: int) -> RateTa
     }
     parts = {"base table": probabilities(base), "scale": scale.sel(year=slice(base_year + 1, None))}
     return RateTable(rates, source, assumptions, parts)
-
-
-def labelled_files(files: File | Sequence[File] | Mapping[str, File]) -> list[tuple[str, Path]]:
-    """Each file, with its sex if the user named it."""
-    listed = [files] if isinstance(files, str | os.PathLike) else files
-    pairs = listed.items() if isinstance(listed, Mapping) else [("", file) for file in listed]
-    found = [(sex, Path(file).expanduser()) for sex, file in pairs]
-    if not found or {sex for sex, _ in found} - {"", "female", "male"}:
-        raise DataError("Give a file, a list of files, or {'female': file, 'male': file}.")
-    if absent := [path for _, path in found if not path.is_file()]:
-        raise DataError(f"There is no file {absent[0]}.")
-    return found
-
-
-def join_sexes(parts: Sequence[xr.DataArray], names: Sequence[str]) -> xr.DataArray:
-    """One array, or one for each sex, joined."""
-    if len(parts) == 1:
-        return parts[0]
-    sexes = [part["sex"].values.tolist() if "sex" in part.coords else "" for part in parts]
-    if sorted(map(str, sexes)) != ["female", "male"] or parts[0].dims != parts[1].dims:
-        raise DataError(
-            f"{', '.join(names)} are not a like table for each sex. Read one, or name them, as in "
-            "{'female': file, 'male': file}."
-        )
-    joined = xr.concat(parts, "sex", join="outer", coords="different", compat="equals")
-    return joined.sortby("sex")
 
 
 def _scales_in(path: Path) -> list[tuple[str, xr.DataArray]]:

@@ -13,8 +13,8 @@ from mortlib.errors import DataError
 from mortlib.io import compiled, recent
 from mortlib.io.downloads import fetch, use_sample
 from mortlib.io.kept import kept
-from mortlib.io.readers import hcd, hmd, nchs, who, wonder
 from mortlib.io.sample.simulate import simulate
+from mortlib.readers import hcd, hmd, nchs, who, wonder
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
-from mortlib.io.readers.detect import read_quietly
+from mortlib.readers.detect import read_quietly
 
 _EDUCATION_CAUSES = {
     "h": "heart disease",

@@ -9,7 +9,7 @@ from mortlib.data.mortality import Mortality
 from mortlib.data.splitting import AgeGroups, has_age_groups, shortfall, ungroup
 from mortlib.errors import DataError
 from mortlib.io.catalogue import DATASETS, load
-from mortlib.io.readers.detect import read
+from mortlib.readers.detect import read
 
 # The catalogue's grouped data sets, and the all-cause data that each one's split follows.
 _ALL_CAUSES = {

@@ -16,8 +16,8 @@ from mortlib.data.source import Source
 from mortlib.errors import DataUnavailableError, DataWarning, warn
 from mortlib.io.compiled import r_object
 from mortlib.io.downloads import fetch, use_sample
-from mortlib.io.readers.rates import read_rates
 from mortlib.labels import listing
+from mortlib.readers.rates import read_rates
 
 SEXES = ["female", "male"]
 AGES, LAST_YEAR, UNITED_STATES = np.arange(20, 100), 2060, 840

@@ -19,10 +19,10 @@ from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.io.downloads import fetch, use_sample
 from mortlib.io.nhanes import NHANES, SIMULATED_SURVEY, nhanes
-from mortlib.io.readers.cells import Table, from_frame, has_columns, table
-from mortlib.io.readers.files import sheets
-from mortlib.io.readers.smoking_table import smoking_rows
 from mortlib.paths import table_path
+from mortlib.readers.cells import Table, from_frame, has_columns, table
+from mortlib.readers.files import sheets
+from mortlib.readers.smoking_table import smoking_rows
 
 Smoking: TypeAlias = bool | str | os.PathLike[str] | pd.DataFrame | SmokingHistory | None
 

@@ -5,7 +5,7 @@ import pytest
 import mortlib as ml
 from mortlib.io import recent
 from mortlib.io.downloads import fetch
-from mortlib.io.readers.detect import read_quietly
+from mortlib.readers.detect import read_quietly
 
 
 def test_whos_codes_go_into_hcds_causes_covid_and_the_ill_defined(tmp_path):

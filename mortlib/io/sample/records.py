@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from mortlib.data import icd
-from mortlib.io.readers.nchs_layouts import FIRST_ICD10_YEAR, LAYOUTS
+from mortlib.readers.nchs_layouts import FIRST_ICD10_YEAR, LAYOUTS
 
 _LENGTH = 160  # real records go on, with contributing causes and more
 
