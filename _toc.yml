@@ -15,6 +15,8 @@ parts:
         title: True birth cohorts
       - file: notebooks/foundations/forecasting
         title: Forecasting
+      - file: notebooks/foundations/against-the-papers
+        title: Against the papers
   - caption: What drove US mortality
     chapters:
       - file: notebooks/drivers/causes-and-risks
@@ -27,6 +29,8 @@ parts:
         title: Periods
       - file: notebooks/drivers/cohorts
         title: Cohorts
+      - file: notebooks/drivers/against-villegas
+        title: Against the paper
   - caption: Cohort effects by cause
     chapters:
       - file: notebooks/cause-cohorts/bayesian-plat
@@ -35,6 +39,8 @@ parts:
         title: Thirteen causes
       - file: notebooks/cause-cohorts/smoking-cohorts
         title: Lung cancer and smoking
+      - file: notebooks/cause-cohorts/against-redondo-cairns
+        title: Against the paper
   - caption: Common cohort effects
     chapters:
       - file: notebooks/common-cohorts/fifty-one-causes

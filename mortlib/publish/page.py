@@ -9,6 +9,7 @@ import json
 import os
 import re
 from base64 import b64encode
+from collections import Counter
 from collections.abc import Mapping, MutableMapping, Sequence
 from dataclasses import asdict
 from functools import cache
@@ -17,11 +18,13 @@ from pathlib import Path
 from typing import Any, cast
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import xarray as xr
 from IPython.display import display
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from mortlib.checks import require_choice
 from mortlib.data.mortality import Mortality, fit_range
@@ -256,8 +259,8 @@ class Page:
         self,
         where: str,
         what: str,
-        theirs: float,
-        ours: float,
+        theirs: ArrayLike,
+        ours: ArrayLike,
         tolerance: float,
         *,
         digits: int = 2,
@@ -268,25 +271,36 @@ class Page:
         headline: str = "",
         slip: bool = False,
         uncounted: str = "",
+        adjusted: str = "",
     ) -> None:
-        """Add a row for a printed number. The last five options are those of `claim`.
+        """Add a row for one printed number or several. The last options are those of `claim`.
 
-        If ``theirs`` was adjusted, as by recentring, give the ``printed`` value too. A row that a
-        result of zero would pass is never counted as reproduced.
+        If ``theirs`` was adjusted, as by recentring, give the ``printed`` value too. A figure that
+        a result of zero would pass is never counted as reproduced.
         """
-        shown = number(theirs, digits)
+        theirs, ours = (np.ravel(values).astype(float) for values in (theirs, ours))
+        theirs, ours = theirs[~np.isnan(theirs)], ours[~np.isnan(theirs)]
+        shown = [", ".join(number(value, digits) for value in each) for each in (theirs, ours)]
+        if len(theirs) > 12:
+            gap = number(np.nanmax(abs(ours - theirs)), digits)
+            shown = [f"{len(theirs)} figures", f"the largest gap is {gap}"]
+        if printed is not None:
+            shown[0] += f" (printed {number(printed, digits)})"
+            adjusted = adjusted or "The printed figure was adjusted first."
+        zero_passes = np.where(within(theirs, 0, tolerance, relative), "weak", "")
         self.claim(
             where,
             what,
-            shown if printed is None else f"{shown} (printed {number(printed, digits)})",
-            number(ours, digits),
+            shown[0],
+            shown[1],
             within(theirs, ours, tolerance, relative),
             tolerance=f"±{tolerance * 100:g}%" if relative else f"±{tolerance:g}",
             reason=reason,
             paper=paper,
             headline=headline,
             slip=slip,
-            uncounted=uncounted or "weak" * bool(within(theirs, 0, tolerance, relative)),
+            uncounted=uncounted or zero_passes.tolist(),
+            adjusted=adjusted,
         )
 
     def claim(
@@ -295,16 +309,20 @@ class Page:
         what: str,
         theirs: str,
         ours: str,
-        holds: bool,
+        holds: ArrayLike,
         *,
         tolerance: str = "as stated",
         reason: str = "",
         paper: str = "",
         headline: str = "",
         slip: bool = False,
-        uncounted: str = "",
+        uncounted: str | Sequence[str] = "",
+        adjusted: str = "",
+        later: bool = False,
     ) -> None:
         """Add a row for a claim in words; ``holds`` is computed, and ``tolerance`` says how.
+
+        If the row pools several figures, ``holds`` has a value for each, and each is counted.
 
         Parameters
         ----------
@@ -319,18 +337,33 @@ class Page:
             If it does not hold, that is the paper's own slip, which ``reason`` must show from
             the paper itself.
         uncounted
-            Why agreement is no reproduction: an ``"identity"``, too ``"weak"`` a test, or a
-            ``"repeat"`` of another row. A failure still counts.
+            Why agreement is no reproduction: an ``"identity"``, too ``"weak"`` a test, one that a
+            ``"rival"`` model passes too, or a ``"repeat"`` of another row. A failure still counts,
+            unless it repeats a slip.
+        adjusted
+            What we changed to compare at all, such as a definition. Agreement is counted apart.
+        later
+            The row tests a forecast on years that the paper had not seen, and is counted apart.
         """
-        if uncounted:
-            require_choice("uncounted", uncounted, list(WHY_UNCOUNTED))
-        if holds:
-            verdict = Verdict.UNCOUNTED if uncounted else Verdict.REPRODUCED
-            reason = WHY_UNCOUNTED.get(uncounted, "")
-        else:
-            verdict = Verdict.SLIP if slip else Verdict.DIFFERS
+        judged = []
+        for met, why in np.broadcast(np.asarray(holds, bool), uncounted):
+            if why:
+                require_choice("uncounted", str(why), list(WHY_UNCOUNTED))
+            if later:
+                judged.append((Verdict.HELD, "") if met else (Verdict.FAILED, reason))
+            elif not met and slip and why == "repeat":
+                judged.append((Verdict.UNCOUNTED, f"{reason} Another row counts this slip."))
+            elif not met:
+                judged.append((Verdict.SLIP if slip else Verdict.DIFFERS, reason))
+            elif why:
+                judged.append((Verdict.UNCOUNTED, WHY_UNCOUNTED[why]))
+            else:
+                judged.append((Verdict.ADJUSTED if adjusted else Verdict.REPRODUCED, adjusted))
+        passes = [Verdict.UNCOUNTED, Verdict.REPRODUCED, Verdict.ADJUSTED, Verdict.HELD]
+        verdict, reason = max(judged, key=lambda each: [*passes, each[0]].index(each[0]))
+        figures = dict(Counter(str(each) for each, _ in judged)) if judged[1:] else {}
         facts = where, what, theirs, ours, tolerance, verdict, reason, headline
-        self._scores.append(Score(paper or self.paper, *facts))
+        self._scores.append(Score(paper or self.paper, *facts, figures))
 
     def lacks(
         self, where: str, what: str, theirs: str, reason: str, paper: str = "", headline: str = ""

@@ -40,23 +40,23 @@ class Scorecard:
         """The verdicts on the papers' main findings, in a sentence."""
         counts = Counter(finding.verdict for finding in self.findings)
         others = {Verdict.DIFFERS: "do not reproduce", Verdict.LACKS: "lack the data for"}
-        rest = "".join(f" We {words} {counts[v]}." for v, words in others.items() if counts[v])
+        others |= {Verdict.SLIP: "find a slip in", Verdict.UNCOUNTED: "have no firm test of"}
+        rest = ", and ".join(f"{words} {counts[v]}" for v, words in others.items() if counts[v])
         return (
             f"Of the papers' {len(self.findings)} headline findings, we reproduce "
-            f"{counts[Verdict.REPRODUCED]} in full and {counts[Verdict.PARTLY]} in part.{rest}"
-        )
+            f"{counts[Verdict.REPRODUCED]} in full and {counts[Verdict.PARTLY]} in part."
+        ) + f" We {rest}." * bool(rest)
 
     def summary(self) -> str:
-        """The totals of the rows, in words."""
-        reproduced, differ, lack, slips, uncounted = self.whole.counts.values()
-        rest = (
-            f" Another {slips} are the papers' own slips, and {uncounted} agree but prove too "
-            "little to count."
-        )
+        """The totals of the figures, in words."""
+        *totals, held, failed = self.whole.counts.values()
+        reproduced, adjusted, differ, lack, slips, uncounted = totals
         return (
-            f"Of {len(self.whole.scores):,} figures and claims, {reproduced:,} are reproduced, "
-            f"{differ:,} differ, and {lack:,} need data that we lack."
-        ) + rest * bool(slips + uncounted)
+            f"Of {sum(totals):,} figures and claims, {reproduced:,} are reproduced, {differ:,} "
+            f"differ, and {lack:,} need data that we lack. Another {adjusted} agree only after an "
+            f"adjustment, {slips} are the papers' own slips, and {uncounted} prove too little to "
+            f"count. Of {held + failed} separate tests on later data, {held} held."
+        )
 
     def markdown(self) -> str:
         """The main findings, the totals, a filter, then a folded table for each section."""
@@ -66,6 +66,7 @@ class Scorecard:
         """Every row, with the name of its notebook."""
         rows = [
             {"chapter": re.sub(r".*/|\.html.*", "", section.address), **vars(score)}
+            | {"figures": Group("", [score]).tally}
             for section in self._sections
             for score in section.scores
         ]

@@ -3,18 +3,24 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 
 class Verdict(StrEnum):
-    """What we make of a row. Only a headline finding, which has several, can be ``PARTLY``."""
+    """What we make of a figure. Only a headline finding, which has several, can be ``PARTLY``."""
 
     REPRODUCED = "reproduced"
+    ADJUSTED = "agrees after adjustment"
     DIFFERS = "differs"
     LACKS = "needs data that we lack"
     SLIP = "the paper's slip"
-    UNCOUNTED = "agrees, not counted"
+    UNCOUNTED = "not counted"
+    HELD = "held on later data"
+    FAILED = "failed on later data"
     PARTLY = "partly reproduced"
 
     @property
@@ -26,6 +32,7 @@ class Verdict(StrEnum):
     def label(self) -> str:
         """Its name on a badge."""
         short = {"lacks": "Needs data", "slip": "Paper's slip", "uncounted": "Not counted"}
+        short |= {"held": "Held later", "failed": "Failed later"}
         return short.get(self.style, self.name.capitalize())
 
 
@@ -33,6 +40,7 @@ class Verdict(StrEnum):
 WHY_UNCOUNTED = {
     "identity": "It holds by construction, whatever the data.",
     "weak": "A result of zero would pass too.",
+    "rival": "A wrong model would pass too.",
     "repeat": "Another row counts this finding.",
 }
 PAPERS = {
@@ -40,7 +48,7 @@ PAPERS = {
     "redondo2019": "Redondo Lourés and Cairns (2019)",
     "cairns2023": "Cairns (2023)",
     "wang2009": "Wang and Preston (2009)",
-    "mccarthy2017": "McCarthy",
+    "mccarthy2017": "McCarthy (2017)",
 }
 
 
@@ -48,7 +56,8 @@ PAPERS = {
 class Score:
     """One row. ``where`` is the place in the paper, such as ``"Table 4"``.
 
-    ``headline`` is the paper's main finding that the row bears on, if any.
+    ``headline`` is the paper's main finding that the row bears on, if any. A row that pools
+    several figures has their number for each verdict in ``figures``.
     """
 
     paper: str
@@ -60,6 +69,7 @@ class Score:
     verdict: Verdict
     reason: str = ""
     headline: str = ""
+    figures: dict[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "verdict", Verdict(self.verdict))  # a notebook stores its text
@@ -77,8 +87,8 @@ class Group:
 
     @property
     def counts(self) -> dict[Verdict, int]:
-        """How many rows have each verdict."""
-        counts = Counter(score.verdict for score in self.scores)
+        """How many figures have each verdict."""
+        counts = sum((Counter(s.figures or [s.verdict]) for s in self.scores), Counter[str]())
         return {verdict: counts[verdict] for verdict in Verdict if verdict != Verdict.PARTLY}
 
     @property
@@ -88,11 +98,11 @@ class Group:
 
     @property
     def verdict(self) -> Verdict:
-        """The verdict on a finding that these rows test."""
-        found = [verdict for verdict, count in self.counts.items() if count]
-        if Verdict.REPRODUCED in found and {Verdict.DIFFERS, Verdict.LACKS} & set(found):
+        """The verdict on a finding that these rows test: in full only if none of them fails."""
+        found = [v for v, count in self.counts.items() if count and v != Verdict.UNCOUNTED]
+        if {Verdict.REPRODUCED, Verdict.ADJUSTED} & set(found) and found != [Verdict.REPRODUCED]:
             return Verdict.PARTLY
-        return found[0]
+        return found[0] if found else Verdict.UNCOUNTED
 
     @property
     def findings(self) -> list["Group"]:
@@ -101,10 +111,12 @@ class Group:
         return [Group(h, [s for s in self.scores if s.headline == h]) for h in headlines]
 
 
-def within(theirs: float, ours: float, tolerance: float, relative: bool = False) -> bool:
-    """Whether our unrounded number lies within the tolerance of the paper's."""
-    allowed = tolerance * abs(theirs) if relative else tolerance
-    return abs(ours - theirs) <= allowed or math.isclose(abs(ours - theirs), allowed)
+def within(
+    theirs: ArrayLike, ours: ArrayLike, tolerance: float, relative: bool = False
+) -> NDArray[np.bool_]:
+    """Whether each of our unrounded numbers lies within the tolerance of the paper's."""
+    allowed = tolerance * np.abs(theirs) if relative else tolerance
+    return np.asarray(np.abs(np.subtract(ours, theirs)) <= allowed * (1 + 1e-9))
 
 
 def number(value: float, digits: int, thousands: bool = False) -> str:

@@ -7,6 +7,7 @@ import threading
 from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from io import BytesIO
+from itertools import product
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -20,6 +21,7 @@ from playwright.sync_api import expect, sync_playwright
 from mortlib.paths import PROJECT
 from mortlib.publish.book import Book
 from mortlib.publish.build import build_book
+from mortlib.publish.scorecard import Scorecard
 
 pytestmark = pytest.mark.xdist_group("browser")  # one worker builds the book, once
 
@@ -223,6 +225,57 @@ def test_the_scorecards_filter_takes_what_people_type_and_keeps_it(page):
     count = int(link.inner_text().split()[0])
     link.click()
     expect(page.locator(".mortlib-rows tbody:visible")).to_have_count(count)
+
+
+PAPER_NAMES = {
+    "villegas2023": ["Villegas et al. (2023)", "Villegas 2023"],
+    "redondo2019": ["Redondo Lourés and Cairns 2019", "Cairns 2019", "Redondo-Loures"],
+    "cairns2023": ["Cairns 2023", "Cairns's paper"],
+    "wang2009": ["Wang and Preston 2009", "Wang & Preston"],
+    "mccarthy2017": ["McCarthy 2017"],
+}
+
+
+def is_about(where, kind, number):
+    """Whether a place such as "Figures 2-5" or "Figure 6, A" includes this table or figure."""
+    found = re.match(rf"{kind}s? (\d+)(?:(-| and )(\d+))?", where)
+    if not found:
+        return False
+    first, last = int(found[1]), int(found[3] or found[1])
+    return first <= number <= last if found[2] == "-" else number in (first, last)
+
+
+def test_the_name_of_a_table_or_figure_shows_exactly_its_rows(browser, tmp_path):
+    card = Scorecard({chapter.page: chapter.notebook() for chapter in BOOK.chapters})
+    scores = [s for paper in card.papers for part in card.sections(paper) for s in part.scores]
+    html = re.sub(r"(?m)^### (.*)", r"</section><section><h3>\1</h3>", card.markdown())
+    html = html.replace("../_static", (PROJECT / "book/_static").as_uri())
+    (tmp_path / "alone.html").write_text(f'<meta charset="utf-8"><section>{html}', "utf-8")
+    tab = browser.new_page()
+    tab.goto((tmp_path / "alone.html").as_uri())
+
+    def shown(typed):
+        hidden = tab.evaluate(
+            """typed => {
+                const box = document.querySelector("input");
+                box.value = typed;
+                box.dispatchEvent(new Event("input", {bubbles: true}));
+                return [...document.querySelectorAll(".mortlib-rows tbody")].map(r => r.hidden);
+            }""",
+            typed,
+        )
+        return [score for score, gone in zip(scores, hidden, strict=True) if not gone]
+
+    for paper, names in PAPER_NAMES.items():
+        own = [score for score in scores if score.paper == paper]
+        assert all(shown(name) == own for name in names)
+        for kind, number in product(["Table", "Figure"], range(1, 10)):
+            rows = [score for score in own if is_about(score.where, kind, number)]
+            assert shown(f"{kind} {number} of {names[0]}") == rows, (paper, kind, number)
+    assert shown("Cairns (2023), fig. 3") == shown("Figure 3, 2023 Cairns") != []
+    assert shown("mental") and all(re.search(r"(?i)\bmen\b", str(score)) for score in shown("men"))
+    assert shown("hyperten") == shown("hypertensive") != []
+    tab.close()
 
 
 def test_the_explorer_responds(page):

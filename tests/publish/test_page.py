@@ -131,7 +131,7 @@ def test_slips_and_empty_agreements_are_not_reproductions(shown):
     rows = [Score(**row) for row in shown[-1]["scores"]]
     assert [row.verdict for row in rows] == [
         Verdict.UNCOUNTED,
-        Verdict.REPRODUCED,
+        Verdict.ADJUSTED,
         Verdict.SLIP,
         Verdict.UNCOUNTED,
         Verdict.DIFFERS,
@@ -139,6 +139,23 @@ def test_slips_and_empty_agreements_are_not_reproductions(shown):
     assert rows[1].theirs == "1.00 (printed 1.50)"
     assert [Group("", rows[:count]).verdict for count in (1, 2, 5)] == [
         Verdict.UNCOUNTED,
-        Verdict.REPRODUCED,
+        Verdict.PARTLY,
         Verdict.PARTLY,
     ]
+
+
+def test_a_pooled_row_counts_each_figure_and_a_finding_needs_every_row(shown):
+    page = Page("wang2009")
+    page.compare("Table 1", "pooled", [1, 2, 0.01, np.nan, 4], [1, 2, 0, 9, 5], 0.1, reason="Why.")
+    page.compare("Table 1", "met", [1, 0.01], [1, 0], 0.1)
+    page.claim("§1", "slip", "yes", "no", False, slip=True)
+    page.claim("§1", "the same slip", "yes", "no", False, slip=True, uncounted="repeat")
+    page.claim("§2", "forecasts", "yes", "one of two", [True, False], later=True)
+    page.scorecard()
+    pooled, met, slip, again, later = (Score(**row) for row in shown[-1]["scores"])
+    assert (pooled.verdict, pooled.reason) == (Verdict.DIFFERS, "Why.")
+    assert Group("", [pooled]).tally == "Reproduced: 2 · Differs: 1 · Not counted: 1"
+    assert Group("", [slip, again]).tally == "Paper's slip: 1 · Not counted: 1"
+    assert Group("", [later]).tally == "Held later: 1 · Failed later: 1"
+    assert Group("", [met]).verdict == Verdict.REPRODUCED
+    assert Group("", [met, slip]).verdict == Verdict.PARTLY
