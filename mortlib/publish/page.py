@@ -350,7 +350,9 @@ class Page:
             if why:
                 require_choice("uncounted", str(why), list(WHY_UNCOUNTED))
             if later:
-                judged.append((Verdict.HELD, "") if met else (Verdict.FAILED, reason))
+                judged.append(
+                    (Verdict.HELD, "It is counted apart.") if met else (Verdict.FAILED, reason)
+                )
             elif not met and slip and why == "repeat":
                 judged.append((Verdict.UNCOUNTED, f"{reason} Another row counts this slip."))
             elif not met:
