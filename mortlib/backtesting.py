@@ -10,9 +10,8 @@ import xarray as xr
 
 from mortlib.arrays import Array
 from mortlib.checks import require_counts, require_seed
-from mortlib.data.mortality import Mortality
+from mortlib.data.mortality import Mortality, require_observed
 from mortlib.errors import DataError
-from mortlib.forecast.check import unchecked
 from mortlib.forecast.future import JumpOff, Uncertainty
 from mortlib.forecast.outcome import Outcome
 from mortlib.io.smoking import Smoking
@@ -85,6 +84,7 @@ def backtest(
     >>> scores["rate_error"].dims
     ('model', 'origin', 'horizon')
     """
+    require_observed(data, "A backtest")
     models = _by_label(models)
     asked = window if isinstance(window, Mapping) else dict.fromkeys(models, window)
     windows = {name: entry_of(model).years for name, model in models.items()}
@@ -93,8 +93,7 @@ def backtest(
         require_counts(window=years)
     if uncertainty == "none":
         raise DataError("A backtest scores a fan of paths. Use uncertainty='shocks' or more.")
-    options: dict[str, Any] = {"jump_off": jump_off, "uncertainty": uncertainty}
-    options = {name: value for name, value in options.items() if value}
+    options: dict[str, Any] = {"jump_off": jump_off, "uncertainty": uncertainty, "check": False}
     require_seed(seed)
     for each in np.ravel(horizon).tolist():
         require_counts(horizon=each)
@@ -142,9 +141,8 @@ def backtest(
             seen = whole.select(population=ready) if entry_of(model).causes else entered
             past = seen.deaths["year"].values[ahead <= 0][-windows[name] :]
             try:
-                with unchecked():
-                    fitted = fit(seen.select(years=(past[0], past[-1])), model, smoking=smoking)
-                    paths = fitted.forecast(steps, n, int(rng.integers(2**32)), **options)
+                fitted = fit(seen.select(years=(past[0], past[-1])), model, smoking=smoking)
+                paths = fitted.forecast(steps, n, int(rng.integers(2**32)), **options)
             except DataError as error:
                 raise DataError(f"Backtesting {name} from {origin}: {error}") from error
             for outcome, pool in zip(outcomes, pools, strict=True):

@@ -25,7 +25,7 @@ class EstimateWarning(UserWarning):
 
 
 class ForecastWarning(UserWarning):
-    """A forecast is implausible, or takes an outlying year for an ordinary one."""
+    """A forecast is possible but doubtful, or takes an outlying year for an ordinary one."""
 
 
 class ConvergenceWarning(UserWarning):

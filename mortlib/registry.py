@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mortlib.checks import require_options
-from mortlib.data.mortality import Mortality
+from mortlib.data.mortality import Mortality, require_observed
 from mortlib.data.shocks import set_aside
 from mortlib.engine.declaration import Model
 from mortlib.errors import DataError
@@ -181,8 +181,7 @@ def fit(
     'smooth improvement'
     """
     entry = entry_of(model)
-    if not isinstance(data, Mortality):
-        raise DataError(f"ml.fit needs data from ml.load or ml.read; got {type(data).__name__}.")
+    require_observed(data, "ml.fit")
     data, function = set_aside(data, shocks), entry.function()
     if weights is not None:
         options["weights"] = weights
@@ -194,7 +193,7 @@ def fit(
             return separately(data, partial(function, **options))
         return function(data, **options)
     except DataError as error:
-        if data.set_aside is None:
+        if not data.set_aside:
             raise
         raise DataError(f"{error} (Shock years count as missing.)") from error
 

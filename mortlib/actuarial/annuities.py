@@ -11,7 +11,8 @@ import xarray as xr
 
 from mortlib.arrays import Array
 from mortlib.demography.old_ages import Closing
-from mortlib.demography.schedule import Rates, Schedule, position
+from mortlib.demography.published import RateTable
+from mortlib.demography.schedule import Rates, Schedule, position, rates_of
 from mortlib.demography.survival import intervals
 from mortlib.errors import DataError
 
@@ -47,7 +48,7 @@ def annuity(
         The effective yearly rate, as a fraction.
     cohort
         Follow each year of birth. If false, value each calendar year's rates, as if
-        mortality never changed again.
+        mortality never changed again, as is done for a table that has only one year or none.
     timing
         Whether each payment falls at the start of its period or at the end.
     payments
@@ -71,6 +72,8 @@ def annuity(
     moments, wanted = moments_of(timing, payments, MOST_PAYMENTS), np.atleast_1d(age).tolist()
     if not wanted:
         raise DataError("age is an empty list. Give one age or several.")
+    if isinstance(mortality, RateTable | xr.DataArray):
+        cohort &= rates_of(mortality).sizes.get("year", 1) > 1
     parts = []
     for block in Schedule(min(wanted), cohort, upper_age, close, oldest=max(wanted)).blocks(
         mortality

@@ -20,10 +20,11 @@ from mortlib.actuarial.annuities import (
 from mortlib.actuarial.people import People
 from mortlib.actuarial.rows import Rows, series_dims, series_of
 from mortlib.arrays import Array
+from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
 from mortlib.demography.life_table import closed_rates
-from mortlib.demography.old_ages import Closing, ages_fitted, close_rates
-from mortlib.demography.schedule import Rates, all_causes, rates_of
+from mortlib.demography.old_ages import Closing, ages_fitted, close_each_population, close_rates
+from mortlib.demography.schedule import Rates, all_causes, rates_of, require_all_causes
 from mortlib.errors import DataError
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import name_cell
@@ -300,6 +301,7 @@ def _rates_from(
 
     Paths are left to be closed as they are needed.
     """
+    require_all_causes(mortality)
     rates = rates_of(mortality)
     if year is None and "year" in rates.coords:
         if rates["year"].size > 1 and not isinstance(mortality, Forecast):
@@ -309,8 +311,10 @@ def _rates_from(
         raise DataError(f"year must be a whole number; got {year!r}.")
     if isinstance(mortality, Forecast) and year is not None and year <= mortality.origin:
         mortality = mortality.with_history().sel(year=slice(year, None))
-    paths = "draw" in rates.dims
-    closed = all_causes(rates_of(mortality)) if paths else closed_rates(mortality, close=close)
+    if "draw" in rates.dims and not isinstance(mortality, Mortality):
+        closed = close_each_population(all_causes(rates_of(mortality)), close)
+    else:
+        closed = closed_rates(mortality, close=close)
     if "year" in closed.dims:
         years = closed["year"].values
         if year not in years:

@@ -12,17 +12,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mortlib.checks import require_counts
+from mortlib.checks import require_counts, require_room, require_seed
 from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.labels import GROUP_DIMS, interval_labels, listing, span, widths
 from mortlib.sheets import FIRST_SHEET, Sheets, cells
 from mortlib.storable import storable
+from mortlib.tables import central
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DIMS = (*GROUP_DIMS, "age", "year")
+DIMS = ("draw", *GROUP_DIMS, "age", "year")
+# Leaving out this share of the deaths moves life expectancy by about a hundredth of a year.
+NEGLIGIBLE = 0.001
 
 Labels = str | Sequence[str] | None
 Range = int | Sequence[int] | None
@@ -41,17 +44,21 @@ class SplitFrom:
 @storable
 @dataclass(frozen=True)
 class SetAside:
-    """The shock years whose deaths a fit's data lacks, and the data with them."""
+    """The shock years whose deaths a fit's data lacks, and the data with them.
+
+    With no years, it records that the user chose to keep them all.
+    """
 
     years: tuple[int, ...]
     whole: Mortality
+
+    def __bool__(self) -> bool:
+        return bool(self.years)
 
 
 def without_years(data: Mortality, years: Sequence[int]) -> Mortality:
     """The data with the deaths of these years missing, and remembered."""
     struck = data.deaths["year"].isin(list(years))
-    if not struck.any():
-        return data
     aside = SetAside(tuple(np.atleast_1d(struck["year"])[np.atleast_1d(struck)].tolist()), data)
     return Mortality(
         data.deaths.where(~struck), data.exposures, data.source, data.split_from, aside
@@ -108,7 +115,7 @@ class Mortality:
         self.deaths = _standard(deaths, "deaths")
         self.exposures = _standard(exposures, "exposures")
         self.split_from, self.set_aside = split_from, set_aside
-        wanted = tuple(dim for dim in self.deaths.dims if dim != "cause")
+        wanted = tuple(dim for dim in self.deaths.dims if dim not in ("draw", "cause"))
         if self.exposures.dims != wanted:
             raise DataError(
                 f"The exposures are by {listing(self.exposures.dims)}, but these deaths need them "
@@ -123,7 +130,13 @@ class Mortality:
     @cached_property
     def rates(self) -> xr.DataArray:
         """Central death rates; NaN where a count is missing or nobody was exposed."""
-        return (self.deaths / self.exposures.where(self.exposures > 0)).rename("rates")
+        rates = (self.deaths / self.exposures.where(self.exposures > 0)).rename("rates")
+        return rates.assign_attrs(some_causes=1) if self.source.some_causes else rates
+
+    @property
+    def whole(self) -> Mortality:
+        """The data with any years that were set aside as shocks put back."""
+        return self if self.set_aside is None else self.set_aside.whole
 
     @_keeping_shocks
     def select(
@@ -153,7 +166,10 @@ class Mortality:
             shared = {dim: want for dim, want in labels.items() if dim in part.deaths.dims}
             return part.select(years=years, **shared)  # type: ignore[arg-type]
 
-        chosen = Mortality(deaths, exposures, self.source, self._split_after(keep_in_step))
+        source = self.source
+        if cause is not None and "cause" in self.deaths.dims:
+            source = self._marked(self.deaths[{"cause": picks["cause"]}])
+        chosen = Mortality(deaths, exposures, source, self._split_after(keep_in_step))
         return chosen if cohorts is None else chosen._within(cohorts)
 
     def within(
@@ -164,6 +180,41 @@ class Mortality:
             ages=None if ages is None else fit_range(self, "age", ages),
             years=None if years is None else fit_range(self, "year", years),
         )
+
+    @_keeping_shocks
+    def as_all_causes(self) -> Mortality:
+        """Treat some causes of death as if there were no others, so that they have a life table."""
+        deaths = self.deaths
+        if "cause" not in deaths.dims:
+            deaths = deaths.drop_vars("cause", errors="ignore")
+        source = replace(self.source, some_causes=False)
+        return Mortality(deaths, self.exposures, source, self._split_after(Mortality.as_all_causes))
+
+    def bootstrap(self, n: int = 1000, seed: int | None = None) -> Mortality:
+        """Draw each count of deaths ``n`` times, as Poisson about its observed value.
+
+        Life tables, standardised rates and decompositions of the result have a ``draw``
+        dimension, whose quantiles are intervals for chance in the counts. An open age group that
+        has deaths keeps at least one, since a life table cannot end without.
+
+        Examples
+        --------
+        >>> import mortlib as ml
+        >>> men = ml.load("iceland", sample=True).select(sex="male", years=2019)
+        >>> ml.life_expectancy(men.bootstrap(200, seed=1)).quantile([0.025, 0.975], "draw").shape
+        (2,)
+        """
+        require_observed(self, "A bootstrap")
+        require_counts(n=n)
+        require_seed(seed)
+        require_room(n, "draws of the deaths", 4 * self.deaths.size)
+        like = self.deaths.expand_dims(draw=np.arange(n))
+        drawn = like.copy(data=np.random.default_rng(seed).poisson(like.fillna(0)))
+        fewest = self.deaths.clip(max=1).where(np.isinf(self.deaths["age_width"]), 0)
+        if "cause" in like.dims:  # Only the commonest cause needs to keep one.
+            fewest = fewest.where(self.deaths == self.deaths.max("cause"), 0)
+        drawn = drawn.clip(min=fewest).where(self.deaths.notnull())
+        return Mortality(drawn, self.exposures, self.source)
 
     def span(self, dim: str) -> str:
         """The range of ``"age"`` or ``"year"`` as text, such as ``0-110+``."""
@@ -176,7 +227,7 @@ class Mortality:
 
         series = np.prod([self.deaths.sizes.get(dim, 1) for dim in GROUP_DIMS])
         shown = self.total("cause") if series > MOST_PANELS else self
-        return rate_maps(shown.rates, self.source.kind)
+        return rate_maps(central(shown.rates), self.source.kind)
 
     @_keeping_shocks
     def total(self, *dims: str) -> Mortality:
@@ -220,6 +271,7 @@ class Mortality:
                 f"These groups are not every {dim}: {lost:.1%} of the deaths are left out "
                 f"({listing(others, 3)}). To keep them, give rest='other'."
             )
+            source = self._marked(self.deaths.drop_sel(cause=others)) if dim == "cause" else source
             source = replace(source, notes=(*source.notes, note))
         members = [self._find(dim, labels) for labels in groups.values()]
         used = np.concatenate(members)
@@ -260,6 +312,13 @@ class Mortality:
         )
         return Mortality(deaths, exposures, self.source)
 
+    def closed_ages(self) -> Mortality:
+        """The data without its open age group, if it has one above other ages."""
+        ages = self.deaths["age"].values
+        if ages.size == 1 or np.isfinite(widths(self.deaths, "age")[-1]):
+            return self
+        return self.select(ages=(ages[0], ages[-1] - 1))
+
     def require_single_ages(self, purpose: str) -> None:
         """Refuse grouped ages or years, for which year minus age is not a year of birth."""
         age_widths = widths(self.deaths, "age")
@@ -279,7 +338,9 @@ class Mortality:
         for dim in DIMS:
             if dim not in self.deaths.coords:
                 continue
-            if dim in GROUP_DIMS:
+            if dim == "draw":
+                text = f"{self.deaths[dim].size:,} Poisson draws"
+            elif dim in GROUP_DIMS:
                 text = listing(np.atleast_1d(self.deaths[dim].values), 5)
             else:
                 width = widths(self.deaths, dim)
@@ -295,10 +356,16 @@ class Mortality:
         return "\n".join([*lines, *(f"  {'note':<10} {note}" for note in self.source.notes)])
 
     def _table(self, layout: str) -> pd.DataFrame:
+        require_observed(self, "A table")
         return cells({"deaths": self.deaths, "exposures": self.exposures}, layout, self.source.kind)
 
     def _sheets(self, table: pd.DataFrame) -> Sheets:
         return {FIRST_SHEET: table}
+
+    def _marked(self, kept: xr.DataArray) -> Source:
+        """The source of data that keeps only these of the causes' deaths."""
+        some = np.nansum(kept) < (1 - NEGLIGIBLE) * np.nansum(self.deaths)
+        return replace(self.source, some_causes=True) if some else self.source
 
     def _find(self, dim: str, wanted: str | Sequence[str]) -> np.ndarray:
         if dim not in self.deaths.coords:
@@ -351,6 +418,17 @@ class Mortality:
             return None
         like = self.split_from.like
         return SplitFrom(change(self.split_from.grouped), None if like is None else change(like))
+
+
+def require_observed(data: object, purpose: str) -> None:
+    """Refuse a table of rates, draws of data, or anything else that is not counts as observed."""
+    if not isinstance(data, Mortality):
+        raise DataError(
+            f"{purpose} needs deaths and exposures, from ml.load or ml.read; "
+            f"got {type(data).__name__}. Rates alone do not say how many deaths lie behind them."
+        )
+    if "draw" in data.deaths.dims:
+        raise DataError(f"{purpose} needs the data itself, and these are draws from it.")
 
 
 def fit_range(data: Mortality, dim: str, bounds: Sequence[int]) -> tuple[int, int]:

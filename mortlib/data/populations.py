@@ -88,6 +88,15 @@ def _require_same_groups(parts: Mapping[str, Mortality]) -> None:
                 f"{first} is by {listing(like.deaths.dims)}, but {name} is by "
                 f"{listing(part.deaths.dims)}. Use .total() or .select() to make them alike."
             )
+        for dim in ("cause", "sex"):
+            pair = [one.deaths.coords.get(dim) for one in (like, part)]
+            held = ["all" if c is None else c.item() for c in pair if c is None or not c.ndim]
+            if len(set(held)) > 1:
+                raise DataError(
+                    f"{first} has the {dim} '{held[0]}' and {name} has '{held[1]}', which a stack "
+                    f"would lose. Keep the dimension: select a list, as in {dim}=[...], with the "
+                    "same labels for each population."
+                )
         for dim in set(GROUP_DIMS) & set(part.deaths.dims):
             if odd := set(part.deaths.indexes[dim]) ^ set(like.deaths.indexes[dim]):
                 raise DataError(
@@ -150,6 +159,7 @@ def _joint_source(parts: Mapping[str, Mortality]) -> Source:
     simulated = [name for name, part in parts.items() if part.source.simulated]
     if 0 < len(simulated) < len(parts):
         notes.append(f"Only these populations are simulated: {listing(simulated)}.")
+    breaks = {source.coding_breaks for source in sources}
     return Source(
         listing(parts),
         each_once([source.maker for source in sources]),
@@ -158,6 +168,8 @@ def _joint_source(parts: Mapping[str, Mortality]) -> Source:
         split=any(source.split for source in sources),
         shareable=all(source.shareable for source in sources),
         notes=tuple(notes),
+        some_causes=any(source.some_causes for source in sources),
+        coding_breaks=sources[0].coding_breaks if len(breaks) == 1 else None,
     )
 
 

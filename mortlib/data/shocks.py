@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import islice
+from itertools import compress, islice
 from numbers import Integral
 
 import numpy as np
@@ -18,7 +18,18 @@ from mortlib.labels import listing, widths
 # never taken as less than the least spread. Only the worst influenza winters do so.
 OUTLYING, LEAST_SPREAD = 4.0, 0.012
 FEWEST_CHANGES, LONGEST_SHOCK = 7, 7
+# Between the ends, where it bends no trend, it matters only if it widens a fan by this factor.
+WIDENING = 1.75
 MOST_SHOCKS = 1000
+# The First World War and the influenza that followed it, the Second World War, and COVID-19.
+KNOWN_SHOCKS = (*range(1914, 1920), *range(1939, 1946), *range(2020, 2023))
+
+
+def known_shocks(data: Mortality) -> list[int]:
+    """The known shock years that the data has."""
+    since = np.subtract.outer(KNOWN_SHOCKS, np.atleast_1d(data.deaths["year"].values))
+    inside = ((since >= 0) & (since < widths(data.deaths, "year"))).any(1)
+    return list(compress(KNOWN_SHOCKS, inside))
 
 
 def set_aside(data: Mortality, shocks: int | Iterable[int] | None) -> Mortality:
@@ -34,14 +45,14 @@ def set_aside(data: Mortality, shocks: int | Iterable[int] | None) -> Mortality:
     if not all(isinstance(year, Integral) for year in years):
         raise DataError(f"Give shocks as a list of years, such as [2020, 2021]; got {shocks!r}.")
     if not years:
-        return data
+        return without_years(data, []) if data.set_aside is None else data
     starts = np.atleast_1d(data.deaths["year"].values)
     since = np.subtract.outer(years, starts)
     struck = starts[((since >= 0) & (since < widths(data.deaths, "year"))).any(0)]
     if not 0 < len(struck) < len(starts):
         raise DataError(
             f"{data.source.name} covers {data.span('year')}, and the shocks ({listing(years)}) "
-            f"are {'all' if len(struck) else 'none'} of that. Name some of its years, or none."
+            f"are {'all' if len(struck) else 'none'} of that. Name some of its years, or give shocks=[]."
         )
     if data.set_aside is None:
         return without_years(data, struck.tolist())
@@ -85,4 +96,5 @@ def _outliers(level: Array, time: Array, deaths: Array) -> list[int]:
             if level[at] - level[before] < 3.5 * spread[before] * np.sqrt(time[at] - time[before]):
                 break
             marked.add(at)
-    return sorted(marked)
+    widened = changes.std() > WIDENING * np.median(spread)
+    return sorted(marked) if widened or marked & {0, len(level) - 1} else []

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 
-from mortlib.data.mortality import Mortality
 from mortlib.demography.old_ages import Closing
 from mortlib.demography.schedule import Rates, Schedule, rates_of
 from mortlib.demography.survival import Method, expectation, intervals, survivors
@@ -82,7 +82,7 @@ def decompose(
     else:
         assert years is not None
         steps = _years_between(mortality, years, chain)
-        rates = _by_cause(_select_years(mortality, steps), schedule)
+        rates = _by_cause(mortality, replace(schedule, years=steps))
         earlier, later = (list(part) for part in zip(*pairwise(steps), strict=True))
         after = rates.sel(year=later)
         gained = _contributions(after.copy(data=rates.sel(year=earlier).values), after, method)
@@ -106,14 +106,6 @@ def _years_between(mortality: Rates, years: tuple[int, int], chain: bool) -> lis
     return [year for year in known if years[0] <= year <= years[1]] if chain else list(years)
 
 
-def _select_years(mortality: Rates, years: list[int]) -> Rates:
-    """Gaps in other years must not matter. Data stays data, to be smoothed as usual."""
-    if isinstance(mortality, Mortality):
-        deaths, exposures = mortality.deaths.sel(year=years), mortality.exposures.sel(year=years)
-        return Mortality(deaths, exposures, mortality.source)
-    return rates_of(mortality).sel(year=years)
-
-
 def _by_cause(mortality: Rates, schedule: Schedule) -> xr.DataArray:
     """The life table's own rates, divided among causes, as ``(cause, age, ...)``."""
     blocks = list(schedule.blocks(mortality))
@@ -121,6 +113,7 @@ def _by_cause(mortality: Rates, schedule: Schedule) -> xr.DataArray:
     rates = rates_of(mortality)
     if "cause" not in rates.dims:
         return total.drop_vars("cause", errors="ignore").expand_dims("cause")
+    rates = rates if schedule.years is None else rates.sel(year=schedule.years)
     rates = rates.transpose("cause", *total.dims)
     values = rates.values
     sums = values.sum(axis=0)

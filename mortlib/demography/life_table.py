@@ -10,20 +10,17 @@ import xarray as xr
 
 from mortlib.demography.old_ages import Closing
 from mortlib.demography.schedule import Rates, Schedule, position
-from mortlib.demography.survival import OWN_YEARS, Method, expectation, intervals, survivors
+from mortlib.demography.survival import (
+    COLUMNS,
+    OWN_YEARS,
+    Method,
+    expectation,
+    intervals,
+    survivors,
+)
 from mortlib.errors import DataError
 
 RADIX = 100_000
-COLUMNS = {
-    "m": "death rate",
-    "a": "years lived in the interval by those who die in it",
-    "q": "probability of dying in the interval",
-    "l": "survivors at its start",
-    "d": "deaths in the interval",
-    "L": "years lived in the interval",
-    "T": "years lived from its start",
-    "e": "life expectancy at its start",
-}
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
@@ -43,7 +40,9 @@ def life_table(
     Parameters
     ----------
     mortality
-        Data, a fit, draws, a forecast, a published table, or a DataArray. Causes are summed.
+        Data, a fit, draws, a forecast, a published table, or a DataArray. Causes are summed, and
+        only some of them are refused. An array holds death rates, unless it is named ``q``, as a
+        table's ``.q`` and its multiples are: ``.rename("m")`` any rates that you make from those.
     age
         The table's first age, where 100,000 are alive. By default, the youngest. It may be
         one of those that ``close`` adds.
@@ -51,7 +50,8 @@ def life_table(
         Follow each year of birth ``t - x`` instead of taking one year's rates. Only cohorts
         seen at all the ages are returned. A forecast's start with the years already lived.
     upper_age
-        Stop at this birthday, so that ``e`` is the temporary life expectancy.
+        Stop at this birthday, so that ``e`` is the temporary life expectancy. If it lies beyond
+        the last age, the table is closed first.
     close
         How to extend rates that have no open age group to age 110. ``"kannisto"`` continues
         a straight line through the logits of the last ten years of age, ``"gompertz"``
@@ -63,8 +63,9 @@ def life_table(
         Andreev and Kingkade's rule; others die mid-year; and observed rates are smoothed from
         age 95, or from an age above 80 where deaths fall to 100. In age groups, it places
         deaths by Greville's rule; US five-year groups then give life expectancies within
-        0.12 years of single ages'. ``"uniform"`` puts all deaths at the middle of their
-        interval and smooths nothing, as in appendix A of Villegas et al. (2023).
+        0.12 years of single ages'. A first group of 0-4 is corrected for rising or falling births,
+        which give infants too much or too little weight in it. ``"uniform"`` puts all deaths at the
+        middle of their interval and changes no rate, as in appendix A of Villegas et al. (2023).
     without
         Causes to delete. The others keep their rates, as if causes were independent.
 
@@ -187,13 +188,8 @@ def _table(rates: xr.DataArray, method: Method) -> xr.Dataset:
         "T": alive * years,
         "e": years,
     }
-    return xr.Dataset(
-        {
-            name: (rates.dims, values, {"long_name": COLUMNS[name]})
-            for name, values in columns.items()
-        },
-        rates.coords,
-    )
+    labelled = {k: (rates.dims, values, {"long_name": COLUMNS[k]}) for k, values in columns.items()}
+    return xr.Dataset(labelled, rates.coords)
 
 
 def _join(blocks: list[Labelled]) -> Labelled:

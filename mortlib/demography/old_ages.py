@@ -48,6 +48,8 @@ def smooth_old_ages(deaths: xr.DataArray, exposures: xr.DataArray) -> xr.DataArr
         sparse = few | ((widths == 1) & (ages >= SMOOTH_FROM))
         replace = np.logical_or.accumulate(sparse, axis=-1)
         replace &= (counts > 0).sum(axis=-1, keepdims=True) >= 3
+        # A population of a stack may stop before the others do.
+        replace &= np.logical_or.accumulate(~np.isnan(e[..., old][..., ::-1]), axis=-1)[..., ::-1]
         rates[..., old] = np.where(replace, curve, rates[..., old])
     return deaths.copy(data=rates).rename("rates")
 
@@ -95,6 +97,36 @@ def close_rates(rates: xr.DataArray, close: Closing | None = None) -> xr.DataArr
     return xr.DataArray(m, coords, rates.dims, name="rates").assign_coords(
         age=np.r_[ages, added], age_width=("age", np.r_[widths, np.ones(len(added) - 1), np.inf])
     )
+
+
+def extend_to(rates: xr.DataArray, like: xr.DataArray, close: Closing | None) -> xr.DataArray:
+    """The rates at all of the ages of ``like``: `close_rates` gives those beyond their own.
+
+    Causes keep their shares of the last age's rate.
+    """
+    ages, widths = like["age"].values, like["age_width"].values
+    total = rates.sum("cause", skipna=False) if "cause" in rates.dims else rates
+    middles = np.minimum(ages + np.minimum(widths, 5) // 2, OLDEST_AGE)[rates.sizes["age"] :]
+    added = close_rates(total, close).sel(age=middles, method="ffill").variable
+    if "cause" in rates.dims:
+        added = added * (rates / total.where(total > 0)).isel(age=-1).fillna(0).variable
+    joined = xr.Variable.concat([rates.variable, added.transpose(*rates.dims)], "age")
+    coords = {name: coord for name, coord in rates.coords.items() if "age" not in coord.dims}
+    return xr.DataArray(joined, {**coords, "age": ages, "age_width": ("age", widths)}, name="rates")
+
+
+def close_each_population(rates: xr.DataArray, close: Closing | None) -> xr.DataArray:
+    """Fill the ages that some populations of a stack lack, as each one's own life table would."""
+    if "population" not in rates.dims or rates.isel(age=-1).notnull().all():
+        return rates
+    known = rates.notnull().any([dim for dim in rates.dims if dim not in ("population", "age")])
+    ends, filled = rates["age"].values + rates["age_width"].values, rates.copy()
+    for row, seen in enumerate(known.transpose("population", "age").values):
+        count = len(seen) - int(seen[::-1].argmax())
+        if count < len(seen) and (close or ends[count - 1] >= CLOSES_ITSELF_AT):
+            own = rates.isel(population=row, age=slice(count))
+            filled[{"population": row}] = extend_to(own, rates, close).variable
+    return filled
 
 
 def _extend_line(

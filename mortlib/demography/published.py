@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from mortlib.data.source import Source
-from mortlib.demography.old_ages import OLDEST_AGE
+from mortlib.demography.old_ages import CLOSES_ITSELF_AT, OLDEST_AGE
 from mortlib.demography.survival import intervals
 from mortlib.labels import GROUP_DIMS, listing, span
 from mortlib.sheets import Sheets, ages_down, assumptions_sheet, sheet_a_sex
@@ -112,6 +112,18 @@ def rates_from(q: xr.DataArray) -> xr.DataArray:
         lived = intervals(by_age[uneven].copy(data=m[uneven]), "hmd").years_if_dying
         m[uneven] = dying[uneven] / (years[uneven] - (years[uneven] - lived) * dying[uneven])
     return by_age.copy(data=m).transpose(*q.dims).rename("rates")
+
+
+def rates_behind(q: xr.DataArray) -> xr.DataArray:
+    """The rates of a user's array of probabilities, which may have been scaled past 1.
+
+    A life table's own ``q`` is 1 in its open group, whatever the rate there. That group is
+    dropped, to be closed by rule. In a published table, a ``q`` of 1 is meant.
+    """
+    computed = "long_name" in q.attrs or q["age"][-1] < CLOSES_ITSELF_AT
+    if np.isinf(q["age_width"].values[-1]) and computed and q.sizes["age"] > 1:
+        q = q.isel(age=slice(-1))
+    return rates_from(q.clip(max=1))
 
 
 def run_out(rates: xr.DataArray) -> xr.DataArray:

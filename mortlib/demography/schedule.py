@@ -14,11 +14,12 @@ from mortlib.demography.old_ages import (
     OLDEST_AGE,
     Closing,
     ages_fitted,
+    close_each_population,
     close_rates,
     smooth_old_ages,
 )
-from mortlib.demography.published import RateTable, run_out
-from mortlib.demography.survival import Method, require_method
+from mortlib.demography.published import RateTable, rates_behind, run_out
+from mortlib.demography.survival import COLUMNS, Method, first_five_years, require_method
 from mortlib.errors import DataError, DataWarning, warn
 from mortlib.labels import listing, name_cell
 
@@ -37,7 +38,10 @@ Rates = HasRates | xr.DataArray
 
 
 def rates_of(mortality: Rates) -> xr.DataArray:
-    """The rates of anything that has them, with a checked ``age_width`` coordinate."""
+    """The rates of anything that has them, with a checked ``age_width`` coordinate.
+
+    An array named ``q``, as a table's ``.q`` is, holds probabilities, which become rates.
+    """
     rates = mortality if isinstance(mortality, xr.DataArray) else getattr(mortality, "rates", None)
     if not isinstance(rates, xr.DataArray):
         raise DataError(
@@ -58,7 +62,34 @@ def rates_of(mortality: Rates) -> xr.DataArray:
         raise DataError(
             f"Age {ages[at]} is followed by {ages[at + 1]}. Give every age group, youngest first."
         )
-    return rates
+    if rates.name in COLUMNS.keys() - {"m", "q"}:
+        raise DataError(
+            f"An array named '{rates.name}' holds {COLUMNS[str(rates.name)]}. Give the table's "
+            "'m' or 'q', or if these are death rates, .rename('m')."
+        )
+    return rates_behind(rates) if rates.name == "q" else rates
+
+
+def has_some_causes(mortality: Rates) -> bool:
+    """Whether these are the rates of only some causes of death."""
+    if isinstance(mortality, xr.DataArray):
+        one_cause = "cause" in mortality.coords and "cause" not in mortality.dims
+        return one_cause or "some_causes" in mortality.attrs
+    return getattr(getattr(mortality, "source", None), "some_causes", False)
+
+
+def require_all_causes(mortality: Rates) -> None:
+    """Refuse rates under which nobody would die of anything else."""
+    if not has_some_causes(mortality):
+        return
+    meant = "data.as_all_causes() first"
+    if isinstance(mortality, xr.DataArray):
+        meant = "rates.drop_vars('cause', errors='ignore').drop_attrs()"
+    raise DataError(
+        "These are the death rates of only some causes, so their life table would have nobody "
+        "die of anything else. Keep every cause, as group_causes(..., rest='other') does; "
+        f"without= then deletes some. If such a table is meant, use {meant}."
+    )
 
 
 def all_causes(rates: xr.DataArray) -> xr.DataArray:
@@ -78,6 +109,7 @@ class Schedule:
     without: str | Sequence[str] = ()
     # Cohorts are wanted that are seen from this age on, if it is above the first.
     oldest: int | None = None
+    years: Sequence[int] | None = None
 
     def blocks(self, mortality: Rates) -> Iterator[xr.DataArray]:
         """All-cause rates with age first, closed or cut, a block of draws at a time.
@@ -85,23 +117,30 @@ class Schedule:
         Cells that cannot be used are NaN, and are named once the last block is done.
         """
         require_method(self.method)
+        require_all_causes(mortality)
         rates = rates_of(mortality)
         spared = _share_without(rates, self.without)
         if isinstance(mortality, Mortality) and self.method == "hmd":
             deaths = all_causes(mortality.deaths)
             rates = smooth_old_ages(deaths, mortality.exposures).transpose(*deaths.dims)
+            rates = first_five_years(rates, mortality.exposures)
         if spared is not None:
             rates = all_causes(rates) * spared
+        if self.years is not None:
+            rates = rates.sel(year=self.years)
         last_age = int(rates["age"][-1])
-        if isinstance(mortality, RateTable) and self.close is None:
+        published = isinstance(mortality, RateTable) or getattr(mortality, "name", "") == "q"
+        if published and self.close is None:
             rates = run_out(rates)
+        rates = close_each_population(rates, self.close)
         first_age, read = self._ages(rates)
         history = getattr(mortality, "history", None) if self.cohort else None
         if isinstance(mortality, xr.DataArray):
             history = None  # A DataArray would offer its attribute of that name.
         if history is not None:
             kept = _share_without(history, self.without)
-            history = all_causes(history.isel(age=read)) * (1 if kept is None else kept)
+            history = all_causes(history) * (1 if kept is None else kept)
+            history = close_each_population(history, self.close).isel(age=read)
         missing = _Missing()
         for draws in _draw_blocks(rates):
             block = self._closed(all_causes(rates.isel({"age": read, **draws})))
@@ -119,14 +158,22 @@ class Schedule:
 
     def _closed(self, rates: xr.DataArray) -> xr.DataArray:
         rates = _checked(rates)
-        return close_rates(rates, self.close) if self.upper_age is None else rates
+        if not self._closes(rates):
+            return rates
+        closed = close_rates(rates, self.close)
+        return closed if self.upper_age is None else closed.sel(age=slice(self.upper_age - 1))
+
+    def _closes(self, rates: xr.DataArray) -> bool:
+        """Whether the table needs ages beyond the last."""
+        end = rates["age"].values[-1] + rates["age_width"].values[-1]
+        return self.upper_age in (None, *range(int(min(end, 999)) + 1, OLDEST_AGE + 1))
 
     def _cohorts(self, closed: xr.DataArray, first_age: int, last_age: int) -> xr.DataArray:
         """The diagonals of each year's closed rates, so that every verb reads one table."""
         seen = (max(first_age, self.oldest or 0), min(last_age, int(closed["age"][-1])))
         table = along_cohorts(closed, seen[0], max(seen))
         added = table["age"].values > last_age
-        if self.upper_age is None and np.isnan(table.values[added]).any():
+        if np.isnan(table.values[added]).any():
             # A year whose oldest ages are missing cannot be closed, but the cohort can.
             own = close_rates(table.isel(age=~added), self.close or "kannisto")
             table = table.fillna(own.reindex(age=table["age"].values, method="ffill").variable)
@@ -136,10 +183,11 @@ class Schedule:
         """The table's first age, and the positions that it must read."""
         ages = rates["age"].values
         end = ages[-1] + rates["age_width"].values[-1]
-        if self.upper_age is None and self.age in range(int(min(end, 999)), OLDEST_AGE + 1):
+        added = range(int(min(end, 999)), self.upper_age or OLDEST_AGE + 1)
+        if self._closes(rates) and self.age in added:
             return int(self.age or 0), slice(len(ages) - ages_fitted(rates), len(ages))
         first = 0 if self.age is None else position(rates, self.age)
-        if self.upper_age is None:
+        if self._closes(rates):
             start = first if np.isinf(end) else min(first, len(ages) - ages_fitted(rates))
             return int(ages[first]), slice(start, len(ages))
         if self.close is not None:

@@ -23,6 +23,19 @@ CHILDHOOD_YEARS = {0: 0.6, 1: 1.5}
 GOMPERTZ_SLOPE = 0.09
 # The coordinate in which an abridged published table keeps its own ``a``.
 OWN_YEARS = "years_if_dying"
+COLUMNS = {
+    "m": "death rate",
+    "a": "years lived in the interval by those who die in it",
+    "q": "probability of dying in the interval",
+    "l": "survivors at its start",
+    "d": "deaths in the interval",
+    "L": "years lived in the interval",
+    "T": "years lived from its start",
+    "e": "life expectancy at its start",
+}
+# The mean age at death of those who die under five, at the lowest and highest rates.
+DEATHS_UNDER_FIVE = ([0, 0.06], [0.55, 1.1])
+FASTEST_GROWTH = 0.1
 
 
 class Intervals(NamedTuple):
@@ -87,6 +100,29 @@ def survivors(steps: Intervals) -> np.ndarray:
     alive = np.ones_like(steps.dying)
     np.cumprod(1 - steps.dying[:-1], axis=0, out=alive[1:])
     return alive
+
+
+def first_five_years(rates: xr.DataArray, exposures: xr.DataArray) -> xr.DataArray:
+    r"""Observed rates, with that of a first group of 0-4 as a life table's population would have it.
+
+    Infants die far faster than the rest of the group, so its rate depends on how births are
+    moving. If it grows at the rate :math:`r`, the table's rate is :math:`m e^{r(a - 2.5)}`, where
+    :math:`a` is the mean age at death: the variable-r method. With fewer than three years running,
+    :math:`r` is read from the sizes of the next two groups.
+    """
+    if rates["age"][0] != 0 or rates["age_width"].values[:3].tolist() != [5, 5, 5]:
+        return rates
+    m, people = (a.isel(age=slice(3)).transpose("age", ...) for a in (rates, exposures))
+    sizes = people.copy(data=np.log(people.where(people > 0).values))
+    steps = -(sizes.diff("age") / 5 + m[1:])
+    growth = 1.5 * steps.isel(age=0, drop=True) - 0.5 * steps.isel(age=1, drop=True)
+    if sizes.sizes.get("year", 1) >= 3:
+        running = sizes.isel(age=0, drop=True).differentiate("year", 2)
+        growth = running.fillna(growth) if np.ptp(np.diff(sizes["year"])) == 0 else growth
+    growth = growth.fillna(0).clip(-FASTEST_GROWTH, FASTEST_GROWTH)
+    mean_age = m[0].copy(data=np.interp(m.values[0], *DEATHS_UNDER_FIVE))
+    factor = xr.ufuncs.exp(growth * (mean_age - 2.5)).reset_coords(drop=True)
+    return rates.where(rates["age"] > 0, rates * factor)
 
 
 def _infant_years(rate: xr.DataArray) -> np.ndarray:

@@ -15,7 +15,7 @@ from mortlib.errors import DataError
 from mortlib.labels import name_cell
 
 Uncertainty = Literal["none", "shocks", "trend", "all"]
-JumpOff = Literal["fitted", "observed"]
+JumpOff = Literal["smoothed", "fitted", "observed"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,8 @@ class Future:
         that estimates a trend in another way must do so itself.
     step
         The years in a step: 1, or the length of the data's periods.
+    shocks
+        Years that `project` treats as gaps.
 
     Notes
     -----
@@ -51,6 +53,7 @@ class Future:
     step: int = 1
     window: int | None = None
     jump_off: JumpOff = "fitted"
+    shocks: Sequence[int] = ()
 
     def project(
         self,
@@ -91,6 +94,8 @@ class Future:
                 f"The series to project is infinite at {place}, as the log of no deaths is. "
                 "Select ages and years with deaths."
             )
+        if time == "year":
+            values[..., places[np.isin(labels, self.shocks)]] = np.nan
         seen = np.asarray(np.isfinite(values).all(0))
         since = neighbours(seen)[0][:, -1:] - np.arange(seen.shape[-1])
         try:

@@ -22,13 +22,12 @@ FASTEST = 0.1
 class Judgement:
     """The arguments of `Fitted.forecast` that overrule the fitted trend."""
 
-    window: int | None = None
     long_term: LongTerm = None
     converge: int = 20
     fade: float | None = None
 
     def __post_init__(self) -> None:
-        require_counts(converge=self.converge, window=1 if self.window is None else self.window)
+        require_counts(converge=self.converge)
         if self.long_term is not None and not (
             isinstance(self.long_term, Real | xr.DataArray)
             and np.all(np.abs(self.long_term) <= FASTEST)
@@ -44,8 +43,6 @@ class Judgement:
     def assumptions(self) -> dict[str, str]:
         """In words, for a forecast's summary."""
         words = {}
-        if self.window is not None:
-            words["trend"] = f"estimated on the last {self.window} years"
         if self.long_term is not None:
             rates = dict.fromkeys(f"{100 * float(f(self.long_term)):g}%" for f in (np.min, np.max))
             words["long term"] = f"{' to '.join(rates)} a year, after {self.converge} years"

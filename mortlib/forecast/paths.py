@@ -70,7 +70,8 @@ class Forecast:
             for name, coord in history.coords.items()
             if name not in rates.coords and set(coord.dims) <= set(rates.dims) - {"year"}
         }
-        object.__setattr__(self, "rates", rates.assign_coords(labels))
+        marks = {"some_causes": 1} if self.source.some_causes else {}
+        object.__setattr__(self, "rates", rates.assign_coords(labels).assign_attrs(marks))
         object.__setattr__(self, "history", history)
 
     @property
@@ -134,6 +135,7 @@ class Forecast:
         """Life expectancy at the first age, by series and year: its mean, spread and percentiles.
 
         Causes are summed. If the ages stop short of 89, only the years lived up to the last count.
+        Some of the causes of death have no life expectancy, and give their mean rate.
         """
         lived = self._years_lived(self.rates)
         return by_series(spread(lived)).rename_axis(columns=lived.attrs["long_name"])
@@ -164,8 +166,10 @@ class Forecast:
         summary = summary.assign(measure=summary.columns.name)
         return {FIRST_SHEET: table, "summary": summary, **assumptions_sheet(about)}
 
-    @staticmethod
-    def _years_lived(rates: xr.DataArray) -> xr.DataArray:
+    def _years_lived(self, rates: xr.DataArray) -> xr.DataArray:
+        if self.source.some_causes:
+            name = f"deaths per 100,000, as a mean over ages {span(rates, 'age')}"
+            return (1e5 * all_causes(rates).mean("age")).drop_attrs().assign_attrs(long_name=name)
         first, end = int(rates["age"][0]), rates["age"].values[-1] + widths(rates, "age")[-1]
         upper = int(end) if end < 90 else None
         name = f"years lived from {first} to {upper}" if upper else f"life expectancy at {first}"

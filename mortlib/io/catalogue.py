@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from mortlib.data.mortality import Mortality
-from mortlib.data.source import Source
+from mortlib.data.source import CODING_BREAKS, Source
 from mortlib.errors import DataError
 from mortlib.io import compiled, recent
 from mortlib.io.downloads import fetch, use_sample
@@ -52,6 +52,8 @@ DATASETS = {
     "netherlands": _country("Netherlands", "NET", "from 1850"),
     "spain": _country("Spain", "SPA", "from 1908"),
     "sweden": _country("Sweden", "SWE", "from 1751"),
+    "hungary": _country("Hungary", "HUN", "from 1950"),
+    "latvia": _country("Latvia", "LAT", "from 1959"),
     "usa-causes": Dataset(
         Source("United States by cause", hcd.MAKER, hcd.TERMS, shareable=False),
         "103 causes, five-year ages, 1979-2018",
@@ -164,8 +166,10 @@ def load(name: str, *, sample: bool | None = None) -> Mortality:
         data = _simulated(name)
     else:
         data = _observed(name, tuple(fetch(file) for file in dataset.files))
+    breaks = [years for place, years in CODING_BREAKS.items() if place in dataset.source.name]
+    source = replace(data.source, coding_breaks=next(iter(breaks), None))
     # Copies, so that a caller's changes never reach the next caller.
-    return Mortality(data.deaths.copy(), data.exposures.copy(), data.source)
+    return Mortality(data.deaths.copy(), data.exposures.copy(), source)
 
 
 @cache

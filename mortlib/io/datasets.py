@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from mortlib.data.mortality import Mortality
 from mortlib.data.splitting import AgeGroups, has_age_groups, shortfall, ungroup
 from mortlib.errors import DataError
@@ -57,11 +55,7 @@ def single_ages(data: Mortality, ages: Sequence[int] | None = None) -> Mortality
     45
     """
     if ages is not None:
-        single = single_ages(data)
-        starts = single.deaths["age"].values
-        if np.isinf(single.deaths["age_width"].values[-1]):
-            single = single.select(ages=(starts[0], starts[-2]))
-        return single.within(ages=ages)
+        return single_ages(data).closed_ages().within(ages=ages)
     if not has_age_groups(data):
         return data
     for name, country in _ALL_CAUSES.items():

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mortlib.arrays import Array, Mask
-from mortlib.data.mortality import Mortality
+from mortlib.data.mortality import Mortality, require_observed
 from mortlib.engine.declaration import Model
 from mortlib.engine.layout import Labels, Layout
 from mortlib.errors import DataError, DataWarning, warn
@@ -28,13 +28,14 @@ class Cells(NamedTuple):
 
 def prepare(data: Mortality, model: Model, weights: ArrayLike | None) -> tuple[Layout, Cells]:
     """Check the data against the model, and choose the cells to fit."""
+    require_observed(data, "A fit")
     coords = data.deaths.coords.variables
     ages, years = (np.atleast_1d(coords[dim].values).astype(np.int64) for dim in ("age", "year"))
     _require_enough(model, len(ages), len(years))
-    if model.cohort and any(
-        (coords[name].values != 1).any() for name in ("age_width", "year_width")
-    ):
-        data.require_single_ages(f"The cohort model {model.name!r}")
+    closed = np.isfinite(coords["age_width"].values)
+    lengths = np.r_[coords["age_width"].values[closed], coords["year_width"].values]
+    if model.cohort and (lengths != 1).any():
+        data.closed_ages().require_single_ages(f"The cohort model {model.name!r}")
 
     shape = (-1, len(ages), len(years))
     deaths = data.deaths.values.reshape(shape)
@@ -42,6 +43,8 @@ def prepare(data: Mortality, model: Model, weights: ArrayLike | None) -> tuple[L
     if len(exposures) < len(deaths):
         exposures = np.tile(exposures, (len(deaths) // len(exposures), 1, 1))
     used = (deaths >= 0) & (exposures > 0)
+    if model.cohort:  # An open age group belongs to no one cohort.
+        used[:, ~closed], deaths = False, np.where(closed[:, None], deaths, 0)
     cell_weights = used.astype(float)
     if weights is not None:
         cell_weights *= _weights(data, weights).reshape(shape)

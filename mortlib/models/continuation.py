@@ -18,6 +18,7 @@ from mortlib.models.constraints import FEWEST_CELLS, Constraints, constrain, rel
 from mortlib.models.estimated import Estimated
 
 PERIOD, COHORT = (0, 1, 0), (1, 1, 0)
+FEWEST_DEATHS = 10
 
 
 def continue_effects(
@@ -104,7 +105,12 @@ def _cohorts_to_project(fit: Estimated) -> tuple[Mask, Array]:
     cells = fit.layout.cohort_sums(np.isfinite(fit.residuals.values).astype(float))
     enough = (cells >= FEWEST_CELLS) & np.isfinite(fit.effects.cohort)
     within = tuple(axis for axis, dim in enumerate(fit.batch_dims) if dim != "population")
+    # The youngest cohorts of a small population have too few deaths to set out from.
+    deaths = fit.layout.cohort_sums(fit.cells.deaths).reshape(cells.shape)
+    later = (deaths >= FEWEST_DEATHS)[..., ::-1].cumsum(-1)[..., ::-1]
+    enough &= (later > 0) | (later[..., :1] < deaths.shape[-1] / 2)
     known = reliable_cohorts(fit.layout, np.asarray(enough.all(within, keepdims=True)))
+    known &= np.isfinite(fit.effects.cohort).all(within, keepdims=True)  # The rest are gaps.
     return known, cells.mean(within, keepdims=True)
 
 
@@ -112,9 +118,6 @@ def _usable(fit: Estimated, theta: Array, known: Mask, n: int) -> Array:
     """Return up to ``n`` evenly spaced draws in which every effect needed has an estimate."""
     needed = np.isfinite(fit.theta)
     needed[..., fit.layout.cohort] = known
-    if not np.isfinite(fit.theta[needed]).all():
-        place = _first_missing(fit.cohort.where(known, 0))
-        raise DataError(f"The fit has no effect for {place}. Use a model without cohort effects.")
     complete = np.isfinite(theta[:, needed]).all(-1)
     if not complete.all():
         cause = f"{(~complete).sum()} of {len(theta)} draws have an effect with no estimate"

@@ -112,6 +112,12 @@ class Estimated(Parameters):
         lines = [f"  {name:<15} {text}" for name, text in shown.items() if text]
         return "\n".join([heading, f"  {self._describe_cells()}", *lines])
 
+    @property
+    def _weights(self) -> xr.DataArray:
+        """The user's weights, which are 1 wherever a cell was left out for want of data."""
+        weights = self.data.deaths.copy(data=self.cells.weights.reshape(self.data.deaths.shape))
+        return weights.where(self.data.rates.notnull(), 1)
+
     def _pooled(self, values: np.ndarray) -> np.ndarray:
         """A number for each series, added over those that share a likelihood."""
         return values

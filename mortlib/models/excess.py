@@ -33,7 +33,7 @@ class Baseline(NamedTuple):
     @property
     def observed(self) -> xr.DataArray:
         """The deaths in the shock years."""
-        if self.data.set_aside is None:
+        if not self.data.set_aside:
             raise DataError(
                 "This fit has no shock years. Name them with ml.fit(..., shocks=[...])."
             )

@@ -12,12 +12,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mortlib.data.mortality import Mortality
+from mortlib.data.shocks import KNOWN_SHOCKS
 from mortlib.engine import newton
 from mortlib.engine.declaration import Model
 from mortlib.engine.estimate import Estimate, estimate, has_any
 from mortlib.engine.layout import Layout
 from mortlib.engine.time_series import Arima
 from mortlib.errors import ConvergenceWarning, EstimateWarning, warn
+from mortlib.forecast.basis import OLDEST_SOLID
 from mortlib.forecast.future import Continuation, Future
 from mortlib.models.bootstrap import Refit, Resampling
 from mortlib.models.cells import Cells, prepare
@@ -184,15 +186,24 @@ class Fit(Estimated):
             text += f"\n  {'no estimate':<15} {count} ages, years or cohorts (.unestimated)"
         return text
 
+    def _fit_to(self, data: Mortality) -> Fit:
+        return fit(data, self.model, self._weights)
+
     def _is_source_of(self, draws: Fitted) -> bool:
         return isinstance(draws, Draws) and np.array_equal(draws.fit.theta, self.theta, True)
 
     @cached_property
     def _left_empty(self) -> np.ndarray:
-        """The years and cohorts that stacking or shocks have emptied on purpose."""
-        empty = ~has_any(self.layout, self.cells.weights)
+        """The years and cohorts that stacking, shocks or wars have emptied, and the very oldest ages."""
+        empty, shape = ~has_any(self.layout, self.cells.weights), self.cells.weights.shape
         empty[:, self.layout.age] = empty[:, self.layout.loading] = False
-        return empty & bool(self.shocks or "population" in self.data.deaths.coords)
+        if not self.shocks and "population" not in self.data.deaths.coords:
+            ordinary = np.broadcast_to(~np.isin(self.layout.years, KNOWN_SHOCKS), shape)
+            empty &= ~has_any(self.layout, ordinary)
+        # Nobody expects an effect for ages that hardly anyone reaches, or for those seen only there.
+        old = self.layout.ages >= OLDEST_SOLID
+        old[-1] |= self.model.cohort and np.isinf(self.data.deaths["age_width"].values[-1])
+        return empty | ~has_any(self.layout, np.broadcast_to(~old[:, None], shape))
 
     def _deaths_fitted(self) -> xr.DataArray:
         return self.data.deaths.where(self.cells.weights.reshape(self.data.deaths.shape) > 0)

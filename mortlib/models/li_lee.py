@@ -88,6 +88,9 @@ class LiLee(Fitted):
 
         return Refit(estimate, draws, poisson_resampler(self.data, exposures > 0), batch=1)
 
+    def _fit_to(self, data: Mortality) -> LiLee:
+        return li_lee(data)
+
     def continuation(self, future: Future) -> Continuation:
         require_each(
             self.data,

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from inspect import signature
 from typing import TYPE_CHECKING, Any, ClassVar, get_args
 
 import numpy as np
@@ -21,7 +23,9 @@ from mortlib.checks import (
 )
 from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
-from mortlib.errors import DataError
+from mortlib.errors import DataError, EstimateWarning
+from mortlib.forecast.basis import TREND_YEARS, lately, solid_ages, without_shocks
+from mortlib.forecast.check import review
 from mortlib.forecast.future import Continuation, Future, JumpOff, Uncertainty
 from mortlib.forecast.judgement import Judgement, LongTerm
 from mortlib.forecast.paths import Forecast
@@ -55,6 +59,9 @@ class Fitted:
 
     data: Mortality
     _usual_uncertainty: ClassVar[Uncertainty] = "all"
+    _usual_jump_off: ClassVar[JumpOff] = "smoothed"
+    # If not, the model chooses the years and smooths the old ages itself.
+    _needs_trimming: ClassVar[bool] = True
 
     if TYPE_CHECKING:
 
@@ -147,14 +154,23 @@ class Fitted:
         *,
         uncertainty: Uncertainty | None = None,
         draws: int | Fitted = 200,
-        jump_off: JumpOff = "fitted",
+        jump_off: JumpOff | None = None,
         window: int | None = None,
+        shocks: Iterable[int] | None = None,
         long_term: LongTerm = None,
         converge: int = 20,
         fade: float | None = None,
+        as_fitted: bool = False,
+        check: bool = True,
         **options: Any,
     ) -> Forecast:
         """Simulate paths of future death rates.
+
+        The model is first fitted again, if need be, to the part of its data that bears on the
+        future: the last 50 years, without shocks, and without thin old ages, which the life
+        table's rule then supplies. The paths start where the data ends. The forecast's
+        ``assumptions`` say what was done. Draws are never fitted again, so for them only the trend
+        leaves out the shocks and the earlier years.
 
         Parameters
         ----------
@@ -172,10 +188,15 @@ class Fitted:
             Where that last error comes from: a number of bootstrap replicates, or any draws from
             this fit, such as ``fit.posterior()``. The paths share them out.
         jump_off
-            Whether the paths start from the last year's ``"fitted"`` or ``"observed"`` rates.
+            Whether the paths start from the last year's ``"fitted"`` rates, its ``"observed"``
+            ones, or by default the observed ones ``"smoothed"`` toward the fit where deaths are
+            few. The ensemble's fitted rates are that already, and are its default.
             If that year is absent or a shock, they start from the last one that is neither.
         window
-            Estimate the trend and its volatility on only this many of the latest years.
+            Estimate the trend and its volatility on this many of the latest years.
+        shocks
+            The years to set aside, or ``[]`` for none. The default is those given to ``ml.fit``,
+            and otherwise the World Wars and pandemics of 1914-1919, 1939-1945 and 2020-2022.
         long_term, converge
             A yearly fall in death rates, such as 0.01, or a DataArray of them by age or sex. The
             paths' average improvement moves smoothly to it over ``converge`` years, in which the
@@ -183,16 +204,32 @@ class Fitted:
         fade
             Carry on the last shock year's excess at each age, halving every ``fade`` years from
             then. By default none of it lasts.
+        as_fitted
+            Project this very fit, with all its years and ages and from its fitted rates, as the
+            papers do.
+        check
+            If false, return even an impossible forecast, and warn of nothing.
         **options
             The model's own, which its ``continuation`` describes: `Fit.continuation` has the
             time-series models, `CommonCohortFit.continuation` the scenarios, and
             `CohortFit.continuation` the future of smoking.
 
+        Returns
+        -------
+        Forecast
+            With ``rates`` by ``draw``, series, age and year.
+
+        Raises
+        ------
+        DataError
+            If the forecast is impossible: the model misses the data, or its rates leap at the
+            origin, run away or come to fall with age, or life expectancy leaves all experience.
+
         Warns
         -----
         ForecastWarning
-            If the rates jump at the origin, run away or come to fall with age; if life expectancy
-            moves implausibly or is hardly known; or if an outlying year was fitted as ordinary.
+            If it is possible but doubtful in one of those ways, or takes an outlying year that is
+            no known shock for an ordinary one.
 
         Examples
         --------
@@ -205,18 +242,46 @@ class Fitted:
         ('draw', 'cohort')
         """
         uncertainty = self._usual_uncertainty if uncertainty is None else uncertainty
+        if jump_off is None:
+            jump_off = "fitted" if as_fitted else self._usual_jump_off
         require_horizon(horizon)
-        require_counts(n=n)
+        require_counts(n=n, window=1 if window is None else window)
         require_seed(seed)
         require_choice("uncertainty", uncertainty, get_args(Uncertainty))
         require_choice("jump_off", jump_off, get_args(JumpOff))
         require_options(f"The {self.name} forecast", self.continuation, options)
-        judgement, step = Judgement(window, long_term, converge, fade), step_of(self.data)
+        judgement, step = Judgement(long_term, converge, fade), step_of(self.data)
         steps, n = -(-horizon // step), 1 if uncertainty == "none" else n
         require_room(n, f"paths of {horizon} years", steps * self._rates_a_year())
-        rng = np.random.default_rng(seed)
-        future = Future(steps, n, rng, uncertainty, draws, step, window, jump_off)
-        return simulate(self, partial(self.continuation, **options), future, judgement)
+
+        data = self.data if as_fitted and shocks is None else without_shocks(self.data, shocks)
+        aside, basis = data.set_aside.years if data.set_aside else (), data
+        if self._needs_trimming and not as_fitted:
+            basis = solid_ages(lately(data, max(window or 0, TREND_YEARS)))
+        try:
+            fit = self
+            if basis is not self.data and not (self.drawn or isinstance(draws, Fitted)):
+                with warnings.catch_warnings(action="ignore"):  # The first fit has said it all.
+                    fit = self._fit_to(basis) or self
+            if fit is self and basis.span("year") != data.span("year"):
+                window = window or TREND_YEARS
+            rng = np.random.default_rng(seed)
+            future = Future(steps, n, rng, uncertainty, draws, step, window, jump_off, aside)
+            result, shift = simulate(
+                fit, data, partial(fit.continuation, **options), future, judgement
+            )
+        except DataError as error:
+            if not aside or shocks is not None or self.shocks:
+                raise
+            raise DataError(
+                f"{error} (The shock years {listing(aside)} count as missing, unless shocks=[].)"
+            ) from error
+        if check:
+            chosen = shocks is not None or self.data.set_aside is not None
+            review(
+                result, data, shift, None if chosen and not aside else fit._deaths_fitted(), future
+            )
+        return result
 
     def excess(
         self,
@@ -277,7 +342,9 @@ class Fitted:
         draws, seed = future.draws, self._bootstrap_seed(future.rng)
         if not isinstance(draws, Fitted):
             require_counts(draws=draws)
-            return self.bootstrap(min(draws, future.n), seed)
+            # The forecast reports on the effects that it needs, and the others do not matter.
+            with warnings.catch_warnings(action="ignore", category=EstimateWarning):
+                return self.bootstrap(min(draws, future.n), seed)
         if not (draws.drawn and self._is_source_of(draws)):
             raise DataError(
                 "These draws come from another fit. Give a number, or this fit's own draws."
@@ -298,6 +365,10 @@ class Fitted:
             if "draw" not in part.dims
         }
         return {FIRST_SHEET: table, "summary": self.summary(), **effects}
+
+    def _fit_to(self, data: Mortality) -> Fitted | None:
+        """The same model fitted to part of its data, if it is known how."""
+        return type(self)(data) if list(signature(type(self)).parameters) == ["data"] else None  # type: ignore[call-arg]
 
     def _bootstrap_seed(self, rng: np.random.Generator) -> Seed:
         return int(rng.integers(2**32))

@@ -66,7 +66,7 @@ class Separate(Fitted):
             logs, start = answer.blocks(own, one.data.deaths), answer.departure
             if start is None:
                 start = np.full((future.n, *one.data.deaths.shape[:-1], 1), np.nan)
-                if late and future.jump_off == "observed":
+                if late and future.jump_off != "fitted":
                     start[:] = logs(slice(0, future.n))[..., :1]
             # A fit may have put the sexes in an order of its own.
             sexes = one.data.deaths.indexes.get("sex")
@@ -82,6 +82,13 @@ class Separate(Fitted):
 
         error, departure = answer.fitted_error, joined(departures)
         return Continuation(log_rates, answer.assumptions, error, departure=departure)
+
+    @property
+    def _needs_trimming(self) -> bool:  # type: ignore[override]
+        return self.fits[0]._needs_trimming
+
+    def _fit_to(self, data: Mortality) -> Fitted:
+        return separately(data, self.fits[0]._fit_to)  # type: ignore[arg-type]
 
     def _stack(self, arrays: Sequence[xr.DataArray]) -> xr.DataArray:
         series = self.data.deaths.isel(dict.fromkeys(self.fits[0].data.deaths.dims, 0), drop=True)
@@ -116,10 +123,13 @@ class TwoStage(Separate):
     and cancel. This one always has. Each series has its own ``fits`` and its own shocks.
     """
 
+    def _fit_to(self, data: Mortality) -> TwoStage:
+        return two_stage(data)
+
 
 def two_stage(data: Mortality) -> TwoStage:
     """Fit Lee-Carter, and then add a cohort effect to each series."""
-    loadings, fits = fit_declared(data, "lee-carter").loadings, []
+    loadings, fits = fit_declared(data, "lee-carter").loadings.fillna(0), []
     for index in np.ndindex(loadings.shape[:-2]):
         own = loadings[index][0]
         held = Tabulated(own["age"].values, own.values)

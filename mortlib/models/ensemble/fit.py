@@ -42,6 +42,8 @@ class Ensemble(Fitted):
     """
 
     data: Mortality
+    _usual_jump_off = "fitted"
+    _needs_trimming = False
 
     def __post_init__(self) -> None:
         spans = np.array([outlook.panel.span for outlook in self._outlooks])

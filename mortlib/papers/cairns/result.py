@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -148,6 +149,12 @@ class CommonCohortFit(CommonEffects, Estimated):
             raise DataError("The fit has no common effects, and so no loadings. Fit at least one.")
         sizes = 100 * self.cause_loadings.where(self.modelled) * self.common.std("cohort")
         return mark(loading_map(sizes), self.source.kind)
+
+    def _fit_to(self, data: Mortality) -> Fitted:
+        options = {"option": self.option, "weights": self._weights}
+        return cast(
+            Fitted, resolve_name("mortlib:common_cohorts")(data, self.n, self.anchors, **options)
+        )
 
     def _is_source_of(self, draws: Fitted) -> bool:
         alike = isinstance(draws, CommonCohortDraws) and draws.n == self.n

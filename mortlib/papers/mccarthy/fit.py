@@ -22,6 +22,7 @@ SLIDES_SHAPES = {"female": "quadratic", "male": "linear"}
 # The slides fit the prior to cohorts 1871-1941, which were seen at 39 or more of their 66 ages.
 WELL_OBSERVED = 39 / 66
 MIN_AGES = 6
+MOST_ZEROS = 0.02
 
 Shape = str | Mapping[str, str] | None
 
@@ -44,7 +45,8 @@ def fit_cohorts(
         log m(x, c) = level(c) + slope(c) z + curvature(c) z^2 + period(c + x) + error,
 
     where ``z`` runs from -1 at the first age to 1 at the last. The errors have variance
-    proportional to ``1 / D``, so cells without deaths are left out, with a warning.
+    proportional to ``1 / D``, so cells without deaths are left out, with a warning. Data in
+    which they are over 2% of the cells is refused.
 
     Parameters
     ----------
@@ -86,6 +88,7 @@ def fit_cohorts(
     """
     if period_effects not in (True, False, "joint"):
         raise DataError(f"period_effects must be True, False or 'joint'; got {period_effects!r}.")
+    data = data.closed_ages()
     joint, smoking = period_effects == "joint", smoking_for(data, smoking)
     surfaces = _surfaces(data, "quadratic" if anchor and shape is None else shape)
     if anchor and any(surface.shape == "lee-carter" for surface in surfaces.values()):
@@ -103,7 +106,9 @@ def fit_cohorts(
         theta[:] = np.where(np.isnan(theta), np.nanmean(theta, axis=0), theta)
         one = SeriesFit(density, approximate(density, density.start(start)))
         series[sex] = one.with_period_effects() if period_effects and not joint else one
-    return CohortFit(data, prior, series, smoking, bool(prior_uncertainty))
+    options = {"prior_cohorts": prior_cohorts, "coefficients": coefficients}
+    given = {name: value for name, value in options.items() if value is not None}
+    return CohortFit(data, prior, series, smoking, bool(prior_uncertainty), given)
 
 
 def _surfaces(data: Mortality, shape: Shape) -> dict[str, CohortCBD]:
@@ -124,12 +129,14 @@ def _surfaces(data: Mortality, shape: Shape) -> dict[str, CohortCBD]:
         surfaces[sex] = make_surface(name, one.deaths, one.exposures)
     if isinstance(shape, Mapping) and set(shape) != set(surfaces):
         raise DataError(f"Give one shape for each of {list(surfaces)}; got {list(shape)}.")
-    if zeros := int((deaths.values == 0).sum()):
-        warn(
-            f"{zeros:,} cells have no deaths, so no log rate, and are left out. "
-            "Where deaths are this few, the cohort model's rates are too high.",
-            DataWarning,
+    if (zeros := int((deaths == 0).sum())) > MOST_ZEROS * deaths.count():
+        raise DataError(
+            f"{zeros:,} of {deaths.size:,} cells have no deaths, and so no log rate. Without them "
+            "the cohort model's rates would be too high. Select ages with more deaths, or fit a "
+            "Poisson model, such as 'apc'."
         )
+    if zeros:
+        warn(f"{zeros:,} cells have no deaths, so no log rate, and are left out.", DataWarning)
     return surfaces
 
 

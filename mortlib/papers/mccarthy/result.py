@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from pkgutil import resolve_name
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -45,6 +47,8 @@ class CohortFit(Fitted):
         Each sex's posterior.
     prior_uncertainty
         Whether forecasts draw the prior's coefficients, unless they are told otherwise.
+    prior_options
+        Those options of `fit_cohorts` that set the prior.
     """
 
     data: Mortality
@@ -52,6 +56,8 @@ class CohortFit(Fitted):
     series: Mapping[str, SeriesFit]
     smoking: SmokingHistory | None
     prior_uncertainty: bool = False
+    prior_options: Mapping[str, Any] = field(default_factory=dict)
+    _needs_trimming = False
 
     @property
     def name(self) -> str:
@@ -147,7 +153,7 @@ class CohortFit(Fitted):
         So the forecast needs no ``draws``, and ``uncertainty="trend"`` adds only what
         ``prior_uncertainty`` asks for. There is no trend over years for a ``window`` to estimate.
         ``jump_off="fitted"`` follows the cohorts' curves, so the last year's period effect vanishes
-        at once. ``"observed"`` shifts each age for good, to start from the last year's rates.
+        at once. The other starts shift each age for good, to start from the last year's rates.
 
         Parameters
         ----------
@@ -180,6 +186,20 @@ class CohortFit(Fitted):
         history = self.data.rates.fillna(self.rates)
         return Continuation(log_rates, assumptions, cohort=cohort, history=history)
 
+    def _fit_to(self, data: Mortality) -> Fitted:
+        one = next(iter(self.series.values()))
+        joint = one.density.period_effects and one.first is None
+        fit = resolve_name("mortlib:fit_cohorts")(
+            data,
+            {sex: surface.shape for sex, surface in self._surfaces.items()},
+            self.smoking,
+            period_effects="joint" if joint else one.density.period_effects,
+            anchor=one.density.anchor,
+            prior_uncertainty=self.prior_uncertainty,
+            **self.prior_options,
+        )
+        return cast(Fitted, fit)
+
     def _require_possible(self, future: Future) -> None:
         if isinstance(future.draws, Fitted):
             raise DataError("The cohort model draws from its own posterior. Leave out draws.")
@@ -192,7 +212,7 @@ class CohortFit(Fitted):
             if future.jump_off == "observed" and (empty := surface.ages[~surface.used[:, -1]]).size:
                 raise DataError(
                     f"The {sex} rate at age {empty[0]} in {surface.years[-1]} is zero or "
-                    "missing, so no path can start from it. Use jump_off='fitted'."
+                    "missing, so no path can start from it. Use jump_off='smoothed'."
                 )
 
     def _projections(self, horizon: int, decline: float) -> list[Projection]:

@@ -18,8 +18,6 @@ from scipy.special import stdtrit
 from mortlib.arrays import Array, Mask
 from mortlib.data.mortality import Mortality
 
-# The first years of ICD-8, ICD-9 and ICD-10 in the United States.
-US_CODING_CHANGES = (1968, 1979, 1999)
 # The chance of any false alarm in a series, shared among its candidate years.
 FALSE_ALARM_RATE = 0.01
 # Years needed beyond one for each step, to tell a step from the noise.

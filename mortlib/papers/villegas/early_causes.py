@@ -116,6 +116,7 @@ def _joined(before: int, sample: bool) -> Mortality:
         f"NIOSH: {niosh.SOURCE.terms}. HMD and HCD: {hcd.source.terms}",
         simulated=sample,
         shareable=hcd.source.shareable,
+        coding_breaks=hcd.source.coding_breaks,
     )
     deaths = xr.concat([early.transpose(*late.dims), late], "year")
     return Mortality(deaths, xr.concat([totals.exposures, hcd.exposures], "year"), source)

@@ -9,13 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from mortlib.arrays import Array
-from mortlib.data.mortality import Mortality
+from mortlib.data.mortality import Mortality, require_observed
 from mortlib.errors import ConvergenceWarning, DataError, DataWarning, EstimateWarning, warn
 from mortlib.labels import listing, span
 from mortlib.models.fit import fit
 from mortlib.papers.villegas.coding_breaks import (
     SPARE_YEARS,
-    US_CODING_CHANGES,
     changes_within,
     find_breaks,
 )
@@ -47,9 +46,9 @@ def improvement(
         Whether ``A``, ``K`` and ``G`` are penalised thin-plate splines, with their smoothness
         chosen by generalised cross-validation (GCV).
     breaks
-        The first years of new cause coding, or True for those of the United States that fall
-        within the data (1968, 1979, 1999). Each series is tested for a jump in each of those
-        years, and significant jumps are not counted as improvement.
+        The first years of new cause coding, or True for the data set's own, which are in
+        ``data.source.coding_breaks``. Each series is tested for a jump in each of those years,
+        and significant jumps are not counted as improvement.
     basis_size
         The number of terms in each spline, which caps how far it can bend.
     test_breaks
@@ -92,6 +91,7 @@ def improvement(
 
 
 def _check_grid(data: Mortality, basis_size: int | None) -> None:
+    require_observed(data, "The improvement model")
     data.require_single_ages("The improvement model")
     if basis_size is not None and (not isinstance(basis_size, int | np.integer) or basis_size < 4):
         raise DataError(f"basis_size must be a whole number of at least 4; got {basis_size!r}.")
@@ -112,7 +112,13 @@ def _check_grid(data: Mortality, basis_size: int | None) -> None:
 
 def _candidate_years(data: Mortality, breaks: bool | Sequence[int]) -> np.ndarray:
     if isinstance(breaks, bool):
-        return np.array(changes_within(data, US_CODING_CHANGES) if breaks else [], dtype=int)
+        known = data.source.coding_breaks if breaks else ()
+        if known is None and ("cause" in data.deaths.coords or data.source.some_causes):
+            raise DataError(
+                f"The years in which the coding of causes changed are not known for "
+                f"{data.source.name}. List them, as in breaks=[1999], or give breaks=False."
+            )
+        return np.array(changes_within(data, known or ()), dtype=int)
     possible = data.deaths["year"].values[1:]
     outside = [year for year in np.atleast_1d(breaks) if year not in possible]
     if outside:

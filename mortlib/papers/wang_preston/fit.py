@@ -26,6 +26,7 @@ from mortlib.papers.wang_preston.svd import RankOne, rank_one, squared_error
 
 Zeros = Literal["half", "refuse"]
 REPLICATES_AT_ONCE = 1000
+MOST_ZEROS = 0.02
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -192,11 +193,17 @@ class SvdFit(Fitted):
                 logs += effect[rows] * np.maximum(smoked, 0)
             return logs
 
-        on_time = fit.log_rates["year"][-1] == period["year"][-1]
+        last = int(period["year"][-1])
+        on_time = fit.log_rates["year"][-1] == last and last not in future.shocks
         observed = fit.log_rates.values[..., -1:] if on_time else None
         return Continuation(
             log_rates, assumptions, "bootstrap" * everything, trend, observed=observed
         )
+
+    def _fit_to(self, data: Mortality) -> SvdFit:
+        logs = _log_rates(data, "half")
+        smoking = self.smoking and replace(self.smoking, known_in=int(logs["year"][-1]))
+        return _fit(data, logs, self.shared_trend, smoking)
 
     def _bootstrap_seed(self, rng: np.random.Generator) -> Seed:
         return rng
@@ -216,7 +223,7 @@ class SvdFit(Fitted):
         return "\n".join(lines)
 
 
-def svd_lee_carter(data: Mortality, *, zeros: Zeros = "half") -> SvdFit:
+def svd_lee_carter(data: Mortality, *, zeros: Zeros | None = None) -> SvdFit:
     r"""Fit :math:`\log m_{x,t} = \alpha_x + \beta_x \kappa_t` to each series by least squares.
 
     This is the first stage of Lee and Carter (1992): the trend is not then adjusted to match
@@ -227,8 +234,9 @@ def svd_lee_carter(data: Mortality, *, zeros: Zeros = "half") -> SvdFit:
     data
         Deaths and exposures, with no missing cells.
     zeros
-        A cell with no deaths has no logarithm. ``"half"`` counts half a death there, with a
-        warning, and ``"refuse"`` raises `DataError`.
+        A cell with no deaths has no logarithm. ``"half"`` counts half a death there, and
+        ``"refuse"`` raises `DataError`. Halves overstate the rates, so the default is to count them
+        in at most 2% of the cells, with a warning, and otherwise to refuse.
     """
     return _fit(data, _log_rates(data, zeros), False, None)
 
@@ -239,7 +247,7 @@ def wang_preston(
     *,
     before: int = 40,
     width: int = 5,
-    zeros: Zeros = "half",
+    zeros: Zeros | None = None,
 ) -> SvdFit:
     r"""Fit both sexes with one trend and their cohorts' smoking, after Wang and Preston (2009).
 
@@ -270,6 +278,7 @@ def wang_preston(
     >>> fit.period.dims, fit.loadings.dims, fit.smoking_effect.dims
     (('year',), ('sex', 'age'), ('sex',))
     """
+    data = data.closed_ages()
     data.require_single_ages("Wang and Preston's model")
     if data.deaths.dims != ("sex", "age", "year") or set(data.deaths["sex"].values) != set(SEXES):
         raise DataError(
@@ -362,8 +371,8 @@ def _covariates(smoking: Smoking, like: xr.DataArray) -> np.ndarray:
     return (np.eye(2)[:, :, None, None] * index).reshape(2, -1, index.shape[-1])
 
 
-def _log_rates(data: Mortality, zeros: Zeros) -> xr.DataArray:
-    if zeros not in ("half", "refuse"):
+def _log_rates(data: Mortality, zeros: Zeros | None) -> xr.DataArray:
+    if zeros not in ("half", "refuse", None):
         raise DataError(f"zeros must be 'half' or 'refuse', not {zeros!r}.")
     rates = data.rates
     if rates.dims[-2:] != ("age", "year") or min(rates.shape[-2:]) < 3:
@@ -383,9 +392,9 @@ def _log_rates(data: Mortality, zeros: Zeros) -> xr.DataArray:
         )
     if (rates == 0).any():
         fact = f"{data.source.name} has no deaths in {describe(rates == 0)}."
-        if zeros == "refuse":
+        if zeros == "refuse" or (zeros is None and (rates == 0).mean() > MOST_ZEROS):
             raise DataError(f"{fact} Zero has no logarithm: give zeros='half', or {poisson}.")
-        message = f"{fact} Each counts as half a death; or {poisson}."
-        warn(message, DataWarning)
+        if zeros is None:
+            warn(f"{fact} Each counts as half a death; or {poisson}.", DataWarning)
         rates = rates.where(rates > 0, 0.5 / data.exposures)
     return rates.copy(data=np.log(rates.values)).rename("log_rates")

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from mortlib.papers.villegas.coding_breaks import US_CODING_CHANGES, find_breaks
+from mortlib.papers.villegas.coding_breaks import find_breaks
 
-YEARS, CANDIDATES = np.arange(1959, 2017), np.array(US_CODING_CHANGES)
+YEARS, CANDIDATES = np.arange(1959, 2017), np.array([1968, 1979, 1999])
 TREND = -0.01 * (YEARS - 1959) + 0.1 * np.sin((YEARS - 1959) / 8)
 
 
