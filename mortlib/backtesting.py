@@ -11,6 +11,7 @@ import xarray as xr
 from mortlib.arrays import Array
 from mortlib.checks import require_counts, require_seed
 from mortlib.data.mortality import Mortality, require_observed
+from mortlib.data.shocks import known_shocks
 from mortlib.errors import DataError
 from mortlib.forecast.future import JumpOff, Uncertainty
 from mortlib.forecast.outcome import Outcome
@@ -43,6 +44,8 @@ def backtest(
     Two things are scored: the years lived between the data's first age and its last, which
     needs no closing rule, and the log death rate at each age. Paths are of underlying rates
     and outcomes are counts, so each path first gets Poisson deaths on the actual exposures.
+    Each model is run as it was published, with ``as_fitted=True``, but without the known shock
+    years. Give ``jump_off="smoothed"`` to start as ``forecast`` does by default.
 
     Parameters
     ----------
@@ -93,7 +96,8 @@ def backtest(
         require_counts(window=years)
     if uncertainty == "none":
         raise DataError("A backtest scores a fan of paths. Use uncertainty='shocks' or more.")
-    options: dict[str, Any] = {"jump_off": jump_off, "uncertainty": uncertainty, "check": False}
+    options: dict[str, Any] = {"jump_off": jump_off, "uncertainty": uncertainty}
+    options |= {"as_fitted": True, "check": False}
     require_seed(seed)
     for each in np.ravel(horizon).tolist():
         require_counts(horizon=each)
@@ -141,7 +145,8 @@ def backtest(
             seen = whole.select(population=ready) if entry_of(model).causes else entered
             past = seen.deaths["year"].values[ahead <= 0][-windows[name] :]
             try:
-                fitted = fit(seen.select(years=(past[0], past[-1])), model, smoking=smoking)
+                seen = seen.select(years=(past[0], past[-1]))
+                fitted = fit(seen, model, shocks=known_shocks(seen), smoking=smoking)
                 paths = fitted.forecast(steps, n, int(rng.integers(2**32)), **options)
             except DataError as error:
                 raise DataError(f"Backtesting {name} from {origin}: {error}") from error

@@ -35,7 +35,8 @@ def scale(
     """A smooth scale of yearly improvement in ``q``, by age and year, from any forecast.
 
     The forecast's mean improvement is smoothed, and gives way along an S-curve to the long-term
-    rate. Earlier years have the data's own improvement, smoothed alike. Past the forecast's last
+    rate. Earlier years have the data's own improvement, smoothed alike and without shock years.
+    Past the forecast's last
     age, and at most from 95, improvement tapers to nothing at 115. The last year holds for ever.
 
     Parameters
@@ -71,7 +72,9 @@ def scale(
     steps = np.arange(1, years + 1)
     ahead = ahead.reindex(year=future.origin + steps, method="nearest")
     share = xr.DataArray((steps / years) ** 2 * (3 - 2 * steps / years), {"year": ahead["year"]})
-    past = _smooth_improvement(history.where(history > 0), smoothing)
+    # The recovery from a shock is no lasting improvement either.
+    ordinary = ~history["year"].isin(np.add.outer(future.shocks, [0, 1]))
+    past = _smooth_improvement(history.where((history > 0) & ordinary), smoothing)
     joined = xr.concat([past, (1 - share) * ahead + share * long_term], "year")
 
     ages = np.arange(paths["age"].values[0], LAST_AGE + 1)

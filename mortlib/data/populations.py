@@ -88,15 +88,13 @@ def _require_same_groups(parts: Mapping[str, Mortality]) -> None:
                 f"{first} is by {listing(like.deaths.dims)}, but {name} is by "
                 f"{listing(part.deaths.dims)}. Use .total() or .select() to make them alike."
             )
-        for dim in ("cause", "sex"):
-            pair = [one.deaths.coords.get(dim) for one in (like, part)]
-            held = ["all" if c is None else c.item() for c in pair if c is None or not c.ndim]
-            if len(set(held)) > 1:
-                raise DataError(
-                    f"{first} has the {dim} '{held[0]}' and {name} has '{held[1]}', which a stack "
-                    f"would lose. Keep the dimension: select a list, as in {dim}=[...], with the "
-                    "same labels for each population."
-                )
+        sexes = [one.deaths.coords.get("sex", np.array("all")) for one in (like, part)]
+        if not sexes[0].ndim and sexes[0].item() != sexes[1].item():
+            raise DataError(
+                f"The sex of {first} is '{sexes[0].item()}', and that of {name} is "
+                f"'{sexes[1].item()}'. A stack would lose both. Keep both sexes in each "
+                "population, since every verb works on each sex, or select the same one."
+            )
         for dim in set(GROUP_DIMS) & set(part.deaths.dims):
             if odd := set(part.deaths.indexes[dim]) ^ set(like.deaths.indexes[dim]):
                 raise DataError(

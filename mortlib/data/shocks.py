@@ -52,7 +52,8 @@ def set_aside(data: Mortality, shocks: int | Iterable[int] | None) -> Mortality:
     if not 0 < len(struck) < len(starts):
         raise DataError(
             f"{data.source.name} covers {data.span('year')}, and the shocks ({listing(years)}) "
-            f"are {'all' if len(struck) else 'none'} of that. Name some of its years, or give shocks=[]."
+            f"are {'all' if len(struck) else 'none'} of that. Name some of its years, or give "
+            "shocks=[]."
         )
     if data.set_aside is None:
         return without_years(data, struck.tolist())

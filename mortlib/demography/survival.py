@@ -103,7 +103,7 @@ def survivors(steps: Intervals) -> np.ndarray:
 
 
 def first_five_years(rates: xr.DataArray, exposures: xr.DataArray) -> xr.DataArray:
-    r"""Observed rates, with that of a first group of 0-4 as a life table's population would have it.
+    r"""Observed rates, with that of a first group of 0-4 as a life table would have it.
 
     Infants die far faster than the rest of the group, so its rate depends on how births are
     moving. If it grows at the rate :math:`r`, the table's rate is :math:`m e^{r(a - 2.5)}`, where
@@ -115,12 +115,13 @@ def first_five_years(rates: xr.DataArray, exposures: xr.DataArray) -> xr.DataArr
     m, people = (a.isel(age=slice(3)).transpose("age", ...) for a in (rates, exposures))
     sizes = people.copy(data=np.log(people.where(people > 0).values))
     steps = -(sizes.diff("age") / 5 + m[1:])
-    growth = 1.5 * steps.isel(age=0, drop=True) - 0.5 * steps.isel(age=1, drop=True)
+    mean_age = m[0].copy(data=np.interp(m.values[0], *DEATHS_UNDER_FIVE))
+    youngest = steps.isel(age=0, drop=True) - (m[0] * mean_age / 5).variable
+    growth = 1.5 * youngest - 0.5 * steps.isel(age=1, drop=True)
     if sizes.sizes.get("year", 1) >= 3:
         running = sizes.isel(age=0, drop=True).differentiate("year", 2)
         growth = running.fillna(growth) if np.ptp(np.diff(sizes["year"])) == 0 else growth
     growth = growth.fillna(0).clip(-FASTEST_GROWTH, FASTEST_GROWTH)
-    mean_age = m[0].copy(data=np.interp(m.values[0], *DEATHS_UNDER_FIVE))
     factor = xr.ufuncs.exp(growth * (mean_age - 2.5)).reset_coords(drop=True)
     return rates.where(rates["age"] > 0, rates * factor)
 

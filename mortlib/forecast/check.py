@@ -41,17 +41,23 @@ class Limits(NamedTuple):
     oldest: Limit
     # Rates may not come to be lower than those so many bands younger.
     bands_apart: int
+    # A shorter forecast may move as far as one of so many years.
+    least_years: int
 
 
 # The doubtful lies outside what rich countries have seen in peacetime since 1950.
 DOUBTFUL = Limits(
     (0.06, 0.03), (0.65, 0.04), (0.5, 0.02), (1.0, 0.07),
-    (0.5, 0.21), (0.5, 0.4), (0.5, 0.033), (5.0, 0.45), (100, 0.1), 1,
+    (0.5, 0.21), (0.5, 0.4), (0.5, 0.033), (5.0, 0.45), (100, 0.1), 1, 0,
 )  # fmt: skip
 IMPOSSIBLE = Limits(
     (0.14, 0.03), (1.2, 0.04), (1.0, 0.015), (2.0, 0.15),
-    (1.5, 0.2), (2.0, 0.6), (1.2, 0.015), (12.0, 0.45), (100, 0.15), 2,
+    (1.5, 0.2), (2.0, 0.6), (1.2, 0.015), (12.0, 0.45), (100, 0.15), 2, 20,
 )  # fmt: skip
+# A trend that the user has stated is not ours to refuse.
+STATED = IMPOSSIBLE._replace(
+    **dict.fromkeys(["rise", "fall", "gain_when_old", "gain_when_young", "loss"], (np.inf, 0))  # type: ignore[arg-type]
+)
 # A model that misses the last year's rates by this factor does not describe those ages.
 WORST_MISFIT = 4
 HIGHEST_RATE, OLD, BAND = 3.0, 65, 10
@@ -69,7 +75,8 @@ def review(
     Outlying years are sought among ``deaths``, which are those fitted.
     """
     look = _Review(forecast, data.total("cause"), future.jump_off)
-    if faults := [*look.misfits(shift), *look.faults(IMPOSSIBLE)]:
+    stated = look.has_scenario or "long term" in forecast.assumptions
+    if faults := [*look.misfits(shift), *look.faults(STATED if stated else IMPOSSIBLE)]:
         raise DataError(
             f"The {forecast.model} forecast is impossible. {_in_words(faults)} To see it all the "
             "same, give check=False."
@@ -79,7 +86,7 @@ def review(
     if deaths is None:
         return
     years = deaths["year"]
-    recent = deaths.where((years > forecast.origin - (future.window or np.inf)))
+    recent = deaths.where(years > forecast.origin - (future.window or np.inf))
     recent = recent.where(~years.isin(future.shocks))
     if outliers := outlying_years(recent, data.exposures.reindex_like(deaths)):
         found = sorted({*np.concatenate(list(outliers.values())).tolist()})
@@ -108,6 +115,7 @@ class _Review:
         kept = np.unique([0, np.abs(ahead - MIDWAY).argmin(), len(ahead) - 1])
         self.rates = all_causes(rates.isel(draw=slice(PATHS_CHECKED), year=kept))
         self.some_causes = data.source.some_causes
+        self.has_scenario = forecast.assumptions.get("scenario", "none") != "none"
         self.ahead, self.years = ahead[kept], rates["year"].values[kept]
         self.paths = self.rates.values.reshape(len(self.rates), -1, *self.rates.shape[-2:])
         self.median = np.median(self.paths, axis=0)
@@ -148,7 +156,7 @@ class _Review:
 
     def _jumps(self, limits: Limits) -> Iterator[tuple[str, str]]:
         """The first year's deaths against those last observed, in all and by band of ages."""
-        if "excess" in self.forecast.assumptions:
+        if self.has_scenario or "excess" in self.forecast.assumptions:
             return
         deaths, people, known, back = self.deaths, self.people, self.known, self.back
         # A band with few deaths shows a jump only against several years together.
@@ -187,7 +195,7 @@ class _Review:
             for c in (self.median * people, people)
         )
         change = np.log((due + SPARE_DEATHS) / (due[..., :1] + SPARE_DEATHS))
-        passed = self.ahead - self.ahead[0]
+        passed = (self.ahead - self.ahead[0]).clip(limits.least_years)
         beyond = np.maximum(
             change - _limit(limits.rise, passed), -change - _limit(limits.fall, passed)
         )
@@ -214,7 +222,8 @@ class _Review:
         what, ages, (low, median, high) = self._lived
         # A user's file may hold only some causes of death, and then its lives mean nothing.
         whole = (ages + median[..., :1] < 100) | (ages >= CLOSES_ITSELF_AT)
-        change, passed = median - median[..., :1], self.ahead - self.ahead[0]
+        change = median - median[..., :1]
+        passed = (self.ahead - self.ahead[0]).clip(limits.least_years)
         most = np.where(
             ages < 50, _limit(limits.gain_when_young, passed), _limit(limits.gain_when_old, passed)
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -78,6 +79,11 @@ class Forecast:
     def origin(self) -> int:
         """The last year that the forecast has seen."""
         return int(self.rates["year"][0]) - 1
+
+    @property
+    def shocks(self) -> tuple[int, ...]:
+        """The years of the history that were set aside as shocks."""
+        return tuple(map(int, re.findall(r"\d{4}", self.assumptions.get("shock years", ""))))
 
     def with_history(self) -> xr.DataArray:
         """Return the history followed by each path, as ``(draw, ..., age, year)``."""

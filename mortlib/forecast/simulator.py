@@ -117,7 +117,7 @@ def _in_words(
         sources += f"; fitted effects ({answer.fitted_error})"
     words = {"uncertainty": sources, "jump-off": STARTS[future.jump_off], **answer.assumptions}
     if shocks := [year for year in future.shocks if year in fitted.deaths["year"]]:
-        words["shock years"] = f"{listing(shocks, 16)}, set aside"
+        words["shock years"] = f"{listing(shocks, len(shocks))}, set aside"
     if future.window is not None:
         words["trend"] = f"estimated on the last {future.window} years"
     elif fitted.span("year") != data.span("year"):

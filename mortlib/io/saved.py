@@ -112,7 +112,7 @@ def _checksum(contents: str, variables: Mapping[Any, xr.Variable]) -> str:
     for name in sorted(variables):
         values = variables[name].values
         digest.update(json.dumps([name, variables[name].dims, values.shape]).encode())
-        if values.dtype.kind in "OU":
+        if values.dtype.kind in "OSU":
             digest.update(json.dumps(values.tolist(), default=repr).encode())
         else:
             digest.update(np.ascontiguousarray(values, "<f8").data)

@@ -194,13 +194,13 @@ class Fit(Estimated):
 
     @cached_property
     def _left_empty(self) -> np.ndarray:
-        """The years and cohorts that stacking, shocks or wars have emptied, and the very oldest ages."""
+        """Effects that nobody expects: of years that stacking, shocks or wars have emptied."""
         empty, shape = ~has_any(self.layout, self.cells.weights), self.cells.weights.shape
         empty[:, self.layout.age] = empty[:, self.layout.loading] = False
         if not self.shocks and "population" not in self.data.deaths.coords:
             ordinary = np.broadcast_to(~np.isin(self.layout.years, KNOWN_SHOCKS), shape)
             empty &= ~has_any(self.layout, ordinary)
-        # Nobody expects an effect for ages that hardly anyone reaches, or for those seen only there.
+        # And of ages that hardly anyone reaches, and the cohorts seen only there.
         old = self.layout.ages >= OLDEST_SOLID
         old[-1] |= self.model.cohort and np.isinf(self.data.deaths["age_width"].values[-1])
         return empty | ~has_any(self.layout, np.broadcast_to(~old[:, None], shape))

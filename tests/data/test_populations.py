@@ -41,8 +41,9 @@ def test_labels_are_matched_by_name_and_not_by_place(parts):
     usa = parts["usa"]
     both = ml.stack({"a": usa, "b": usa.select(sex=["male", "female"])}).deaths
     np.testing.assert_array_equal(both[0], both[1])
-    mixed = ml.stack({sex: usa.select(sex=sex) for sex in ("male", "female")})
-    assert "sex" not in mixed.deaths.coords
+    for other in (usa.select(sex="female"), usa.total("sex")):
+        with pytest.raises(ml.DataError, match="sex of men is 'male'.*Keep both sexes"):
+            ml.stack({"men": usa.select(sex="male"), "others": other})
 
 
 def test_unlike_populations_are_refused_with_a_remedy(parts, panel):

@@ -172,7 +172,8 @@ SHORT = surface(np.arange(50, 85), np.arange(2000, 2010))
     [
         (SHORT, {}, "at birth.*ages 50-84: try age=50"),
         (SHORT, {"age": 50}, "upper_age=85.*close="),
-        (SHORT, {"age": 50, "upper_age": 90}, "Choose from: 51-85"),
+        (SHORT, {"age": 50, "upper_age": 90}, "upper_age=85.*close="),
+        (SHORT, {"age": 50, "upper_age": 50}, "Choose from: 51-85"),
         (SHORT, {"age": 50, "upper_age": 80, "close": "constant"}, "only one"),
         (SHORT, {"age": 50, "close": "linear"}, "no closing rule"),
         (SHORT, {"age": 50, "method": "who"}, "no life-table method"),

@@ -32,23 +32,41 @@ class Bent(ml.Fitted):
         return ml.Continuation(logs.__getitem__)
 
 
+FAN = np.linspace(-1, 1, 20)[:, None, None] * AHEAD
+
+
+@pytest.mark.parametrize(
+    ("doubtful", "impossible", "message"),
+    [
+        (-0.15, -0.4, r"sex male jump by -\d\d% at the origin.*jump_off='smoothed'"),
+        (np.where(AGE < 80, -0.9, 0.2), np.where(AGE < 80, -2, 0.3), "70-79 for sex male jump"),
+        (-0.0165 * AHEAD, -0.05 * AHEAD, "at 70 for sex male goes from.*Fit the 'ensemble'"),
+        (0.0205 * AHEAD, 0.05 * AHEAD, "at 70 for sex male goes from"),
+        (0.037 * FAN, 0.1 * FAN, "90% interval.*too erratic"),
+    ],
+)
+def test_a_doubtful_fault_warns_and_a_worse_one_is_refused(doubtful, impossible, message):
+    with pytest.warns(ml.ForecastWarning, match=f"doubtful.*{message}") as caught:
+        Bent(calm(), doubtful).forecast(30, 20, as_fitted=True)
+    assert [warning.filename for warning in caught] == [__file__]
+    wild = Bent(calm(), impossible)
+    with pytest.raises(ml.DataError, match=f"impossible.*{message}.*check=False"):
+        wild.forecast(30, 20, as_fitted=True)
+    assert wild.forecast(30, 20, check=False).rates.shape == (20, 2, 20, 30)
+
+
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        (-0.2, r"sex male jump by -\d\d% at the origin.*jump_off='observed'"),
-        (np.where(AGE < 80, -1.0, 0.2), "at ages 70-79 for sex male jump by -6"),
-        (0.08 * AHEAD, "grow 6.6-fold by 2049.*long_term"),
+        (0.08 * AHEAD, "grow 6.6-fold by 2049"),
         (0.3 * AHEAD, "median death rate at age 89 for sex male"),
-        (-0.045 * AHEAD * (AGE >= 80), "ages 80-89 for sex male are below those at 70-79"),
-        (-0.05 * AHEAD, "Life expectancy at 70 for sex male goes from"),
-        (np.linspace(-0.1, 0.1, 20)[:, None, None] * AHEAD, "90% interval.*more years"),
-        (-1000.0 * (np.arange(20) < 3)[:, None, None], "90% interval"),  # rates of zero
+        (np.where(AGE < 75, -2.5, 0), "misses the last rate at age 7. for sex male"),
+        (-1000.0 * (np.arange(20) < 3)[:, None, None] * (AHEAD > 0), "90% interval"),
     ],
 )
-def test_each_kind_of_fault_is_named_with_a_remedy(fault, message):
-    with pytest.warns(ml.ForecastWarning, match=message) as caught:
+def test_no_start_mends_a_forecast_that_has_run_away_or_misses_its_ages(fault, message):
+    with pytest.raises(ml.DataError, match=message):
         Bent(calm(), fault).forecast(30, 20)
-    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_a_jump_among_few_deaths_shows_against_several_years():
@@ -58,8 +76,13 @@ def test_a_jump_among_few_deaths_shows_against_several_years():
     share = share.reset_coords(drop=True)  # one death a year under 80
     few = ml.Mortality(data.deaths * share, data.exposures * share)
     with pytest.warns(ml.ForecastWarning, match=r"ages 70-79 for sex male jump by \+[78]\d\d%"):
-        Bent(few, np.log(10) * (AGE < 80)).forecast(30, 20)
-    Bent(few, np.log(2) * (AGE < 80)).forecast(30, 20)
+        Bent(few, np.log(10) * (AGE < 80)).forecast(30, 20, as_fitted=True)
+    Bent(few, np.log(2) * (AGE < 80)).forecast(30, 20, as_fitted=True)
+
+
+def test_a_stated_trend_is_not_refused():
+    with pytest.warns(ml.ForecastWarning, match="doubtful"):
+        ml.fit(calm(), "cbd").forecast(30, 20, 1, draws=5, long_term=-0.03, converge=1)
 
 
 @pytest.mark.parametrize("horizon", [1, 80])
@@ -122,19 +145,20 @@ def test_forecasts_that_do_not_match_are_not_reconciled(causes):
 
 @pytest.mark.real_data
 @pytest.mark.slow
-def test_real_forecasts_warn_if_absurd_and_not_if_sensible():
+def test_real_forecasts_are_refused_if_absurd_and_silent_if_sensible():
     models = ["lee-carter", "m6", "m7", "renshaw-haberman", "renshaw-haberman-unconstrained"]
     for trial in sanity.trials(["france"], models, [(60, 89)]):
         wild = trial["sex"] == "female" and trial["model"] == models[-1]
-        assert trial["verdict"] == "absurd" if wild else trial["verdict"] != "absurd", trial
-        assert trial["verdict"] == "doubtful" or bool(trial["warning"]) == wild, trial
+        assert trial["verdict"] in (["refused"] if wild else ["sensible", "doubtful"]), trial
+        assert trial["verdict"] != "sensible" or not trial["warning"], trial
 
 
 @pytest.mark.real_data
 def test_icelandic_mens_lives_stay_human_on_every_path():
     men = ml.load("iceland", sample=False).select(sex="male", ages=(60, 89), years=(2005, 2019))
-    with pytest.warns(ml.ForecastWarning, match="90% interval"):
-        future = ml.fit(men, "cbd").forecast(50, 500, 1, draws=20)
+    with pytest.raises(ml.DataError, match="90% interval"):
+        ml.fit(men, "cbd").forecast(50, 500, 1, draws=20)
+    future = ml.fit(men, "cbd").forecast(50, 500, 1, draws=20, check=False)
     assert ml.life_expectancy(future, 65).max() < 48
 
 
@@ -144,9 +168,10 @@ def test_covid_set_aside_leaves_the_us_fan_as_it_was():
 
     def width(last, **options):
         fit = ml.fit(men.select(years=(1980, last)), "apc", **options)
-        lived = ml.life_expectancy(fit.forecast(20, seed=1, draws=20).rates[..., -1], 65)
+        lived = ml.life_expectancy(
+            fit.forecast(20, seed=1, draws=20, check=False).rates[..., -1], 65
+        )
         return np.ptp(np.quantile(lived, [0.05, 0.95]))
 
-    assert 0.7 < width(2023, shocks=[2020, 2021, 2022]) / width(2019) < 1.35
-    with pytest.warns(ml.ForecastWarning, match=r"shocks=\[2020, 2021, 2022\]"):
-        assert width(2023) / width(2019) > 2
+    assert 0.7 < width(2023) / width(2019) < 1.35
+    assert width(2023, shocks=[]) / width(2019) > 2

@@ -26,7 +26,8 @@ def test_a_window_takes_the_trend_from_the_latest_years(model):
 def test_improvement_converges_at_every_age_and_the_spread_stays(model):
     fit = ml.fit(noisy(), model)
     own, judged = (
-        fit.forecast(25, 60, 1, draws=5, long_term=rate, converge=15) for rate in (None, 0.01)
+        fit.forecast(25, 60, 1, draws=5, long_term=rate, converge=15, check=False)
+        for rate in (None, 0.01)
     )
     np.testing.assert_allclose(improvement(judged).sel(year=slice(2034, None)), 0.01)
     np.testing.assert_allclose(judged.rates[..., 0], own.rates[..., 0], rtol=0.02)

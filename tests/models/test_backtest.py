@@ -73,7 +73,7 @@ def test_changing_everything_after_the_origin_changes_nothing(name, data, histor
 
 def model_of(forecaster):
     """A model whose forecasts are ``forecaster(known, horizon, n, seed)``."""
-    return lambda known: SimpleNamespace(forecast=lambda *asked: forecaster(known, *asked))
+    return lambda known: SimpleNamespace(forecast=lambda *asked, **_: forecaster(known, *asked))
 
 
 def test_a_backtest_shows_each_model_only_the_past(data):

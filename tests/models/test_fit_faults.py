@@ -1,6 +1,5 @@
 """Sparse, missing and unsuitable data: the engine fits what it can and names the rest."""
 
-import re
 import warnings
 
 import numpy as np
@@ -131,8 +130,13 @@ def test_years_absent_from_the_table_keep_cohorts_rightly_labelled():
 @pytest.mark.parametrize(
     ("country", "ages", "years", "named"),
     [
-        ("belgium", (50, 89), (1900, 1940), "years 1914-1918"),
-        ("iceland", (70, 109), (1950, 2000), r"(age|cohort)s? \d+"),
+        ("belgium", (50, 89), (1900, 1940), "effect == 'year' and 1914 <= at <= 1918"),
+        (
+            "iceland",
+            (70, 109),
+            (1950, 2000),
+            "100 <= at < 110 or 1800 < at <= 1850",
+        ),
     ],
 )
 def test_missing_years_and_zeros_at_old_ages_in_real_files(name, country, ages, years, named):
@@ -141,7 +145,8 @@ def test_missing_years_and_zeros_at_old_ages_in_real_files(name, country, ages, 
         warnings.simplefilter("always")
         fit = ml.fit(data, name)
     messages = " ".join(str(warning.message) for warning in caught)
-    assert bool(re.search(named, messages)) == np.isnan(fit.theta).any()
+    expected = fit.unestimated.eval(named)
+    assert expected.all() == ("No data" not in messages)
     assert np.isnan(fit.theta).any() or (country, name) == ("iceland", "m7")  # no age effects
     assert fit.converged or "did not converge" in messages
     used = fit.residuals.notnull()
@@ -174,11 +179,9 @@ def test_groups_are_refused_by_cohort_models_alone():
             for part in (data.deaths, data.exposures)
         )
     )
-    open_ended = ml.load("usa", sample=True).select(sex="male", ages=(90, 110))
     for grouped, remedy in [
         (by_age, "ml.ungroup"),
         (by_period, "single year"),
-        (open_ended, "109"),
     ]:
         with pytest.raises(ml.DataError, match=f"cohort model 'apc' needs single.*{remedy}"):
             ml.fit(grouped, "apc")
@@ -237,7 +240,17 @@ def test_a_loading_of_the_wrong_length_is_refused():
 
 def test_other_mistakes_name_their_remedy():
     data = table(*counts())
-    with pytest.raises(ml.DataError, match="needs data from ml.load or ml.read; got DataArray"):
+    with pytest.raises(ml.DataError, match="ml.load or ml.read; got DataArray"):
         ml.fit(data.rates, "apc")
     with pytest.raises(AttributeError, match="'cbd' has no cohort effect"):
         _ = ml.fit(data, "cbd").cohort
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_cohort_model_leaves_out_an_open_age_group():
+    data = ml.load("usa", sample=True).select(sex="male", ages=(70, 110), years=(1990, 2019))
+    data = data.group_ages(range(70, 96))
+    whole, closed = ml.fit(data, "apc"), ml.fit(data.select(ages=(70, 94)), "apc")
+    assert whole.deviance == pytest.approx(closed.deviance) and whole.n_params == closed.n_params
+    np.testing.assert_allclose(whole.cohort, closed.cohort, atol=1e-8)
+    assert whole.rates.sel(age=95).isnull().all()

@@ -39,7 +39,13 @@ def test_the_sexes_return_to_their_past_ratio_where_lee_carter_drifts():
     data = population(truth, seed=1)
     usual = np.log(data.rates).diff("sex").mean().item()
     coherent, apart = (
-        central(ml.fit(data, model), 300).isel(year=-1).diff("sex").mean().item()
+        ml.fit(data, model)
+        .forecast(300, uncertainty="none", as_fitted=True, check=False)
+        .rates.pipe(np.log)
+        .isel(year=-1)
+        .diff("sex")
+        .mean()
+        .item()
         for model in ("li-lee", "lee-carter")
     )
     assert coherent == pytest.approx(usual, abs=0.02) and apart < usual - 0.5

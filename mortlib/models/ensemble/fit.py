@@ -18,7 +18,7 @@ from mortlib.forecast.future import Continuation, Future
 from mortlib.labels import widths
 from mortlib.models.bootstrap import Refit, Resampling
 from mortlib.models.ensemble.past_errors import draw_errors, error_scale
-from mortlib.models.ensemble.pooled_trend import FADE, FEWEST_YEARS, MEMBERS, WINDOW, Outlook, Panel
+from mortlib.models.ensemble.pooled_trend import FEWEST_YEARS, LEEWAY, MEMBERS, WINDOW, Outlook, Panel
 from mortlib.models.panels import counts, label, require_each
 from mortlib.models.result import Fitted
 
@@ -29,19 +29,25 @@ PIECE = 10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ensemble(Fitted):
-    r"""Three recent trends, averaged and pooled, with intervals from their own past errors.
+    r"""Recent trends that give way to a long run, with intervals from their own past errors.
 
     Each member is a smooth regression on a series' last 35 years, with more weight on the latest:
 
     .. math:: \log m_{x,t} = a_x + b_x t + k_t + g_{t-x}
 
-    Two members let improvement follow the cohort, and one the age. Their average keeps two thirds
-    of its difference from the other sex's, and then from the other populations'. It fades toward
-    the shared trend by age, and populations slowly catch each other up. Causes borrow nothing from
-    each other. :doc:`/notebooks/beyond/which-forecast` builds it step by step.
+    One has a short memory and one a long one. Their average keeps four fifths of its difference
+    from the other sex's, and then from the other populations'. It gives way to the population's
+    pace over all 35 years, held within 30% of the reference: the pace of the catalogue's
+    countries, as it was known at the origin. A lag behind that long run halves in 4 years, and a
+    lead in 20. Populations slowly catch each other up.
+    :doc:`/notebooks/beyond/which-forecast` builds it step by step.
+
+    The reference is for all causes. Single causes borrow nothing from it or from each other, and
+    neither does a fit with ``reference=False``. Their long run is their own pace, but never a rise.
     """
 
     data: Mortality
+    reference: bool = True
     _usual_jump_off = "fitted"
     _needs_trimming = False
 
@@ -124,11 +130,17 @@ class Ensemble(Fitted):
 
         series = central[0, ..., 0, 0].size
         pooled = f", pooled over {series} series" if series > 1 else ""
+        borrowed = self._outlooks[0].reference is not None
+        near = f"within {LEEWAY:.0%} of the reference countries' as known in {self._origin}"
         assumptions = {
-            "method": f"three recent trends{pooled}; half way to the long run in {FADE} years",
+            "method": f"two recent trends{pooled}, which give way to the long run",
+            "long run": "its own pace over 35 years, " + (near if borrowed else "but never a rise"),
             "intervals": f"from its own errors up to {self._origin}",
         }
         return Continuation(log_rates, assumptions, "the start's error" if sources > 2 else "")
+
+    def _fit_to(self, data: Mortality) -> Ensemble:
+        return Ensemble(data, self.reference)
 
     def _deaths_fitted(self) -> xr.DataArray:
         """A war long ago bends no trend of the ensemble's, and needs no warning."""
@@ -143,7 +155,7 @@ class Ensemble(Fitted):
         """The fit to each series' latest years alone."""
         if window < FEWEST_YEARS:
             raise DataError(f"The ensemble needs a window of {FEWEST_YEARS} years; got {window}.")
-        return Ensemble(Mortality(self._latest_deaths(window), self.data.exposures))
+        return self._fit_to(Mortality(self._latest_deaths(window), self.data.exposures, self.source))
 
     @property
     def _origin(self) -> int:
@@ -163,7 +175,9 @@ class Ensemble(Fitted):
         # A group that opens at 100 or later is too thin to leave the curve of the ages below it.
         is_open = bool(np.isinf(width[-1]) and starts[-1] < 100)
         each = zip(deaths, exposures, reported.reshape(deaths.shape[:-1]), strict=True)
-        return [Outlook(Panel(*arrays, ages, years, is_open)) for arrays in each]
+        all_causes = len(deaths) == 1 and not self.source.some_causes
+        borrows = bool(self.reference) and all_causes
+        return [Outlook(Panel(*arrays, ages, years, is_open, borrows)) for arrays in each]
 
     @cached_property
     def _scales(self) -> Array:

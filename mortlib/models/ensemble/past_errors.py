@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mortlib.arrays import Array
-from mortlib.models.ensemble.pooled_trend import TAPER, Outlook
+from mortlib.models.ensemble.pooled_trend import TAPER, WINDOW, Outlook, Panel
 
 # Earlier forecasts start this many years back, see at least ten years and are followed for twenty.
 LOOK_BACK, FEWEST_YEARS, LONGEST = range(5, 26, 5), 10, 20
@@ -24,8 +24,12 @@ MEMORY = 10
 TREND_YEARS = 15
 # With no past to test on, s is this by age. It counts for as much as five years of errors.
 PRIOR_AGES, PRIOR_SCALE, PRIOR_WEIGHT = (35, 60), (0.042, 0.017), 5
-# The shares of an error's variance that all series, a population's series, and one series have.
-SHARES = (0.4, 0.4, 0.2)
+# Each point a year by which the long run has differed from the reference adds this many to s.
+DISTANCE = 1.0
+# The share of an error's variance that a population's sexes and education levels have in common.
+WITHIN = 0.8
+# Two populations' errors are correlated so, until their own past outweighs a few pairs of years.
+BETWEEN, PAIRS_OF_PRIOR, YEARS_APART = 0.4, 3, 10
 # Errors at ages this far apart are correlated by three quarters.
 AGE_RANGE = 12
 # The scale is itself estimated, so paths have Student's tails.
@@ -33,7 +37,10 @@ FREEDOM = 12
 
 
 def error_scale(outlook: Outlook) -> Array:
-    """Return s (population, group, age): half a series' own record, and half the panel's."""
+    """Return s (population, group, age): half a series' own record, and half the panel's.
+
+    A series that has been far from the reference may stay there or come back, so it gets more.
+    """
     panel = outlook.panel
     prior = np.interp(panel.ages, PRIOR_AGES, PRIOR_SCALE) ** 2
     total, weight = np.zeros((2, *panel.covered.shape))
@@ -61,7 +68,32 @@ def error_scale(outlook: Outlook) -> Array:
     total, weight = (total @ near).clip(0), weight @ near
     shared = (total.sum((0, 1)) + PRIOR_WEIGHT) / (weight.sum((0, 1)) + PRIOR_WEIGHT)
     own = (total + PRIOR_WEIGHT * shared) / (weight + PRIOR_WEIGHT)
-    return np.asarray(np.sqrt(prior * (own + shared) / 2))
+    distance = DISTANCE * np.nan_to_num(outlook.apart[..., 0])
+    return np.asarray(np.sqrt(prior * (own + shared) / 2 + distance**2))
+
+
+def correlations(panel: Panel) -> Array:
+    """How far each two populations' errors go together, from how little their ratio has moved.
+
+    Over ten years, and beyond chance in the counts, the log ratio of their death rates changes with
+    the variance ``2 (1 - correlation)`` times that of one population's errors.
+    """
+    recent = panel.years > panel.years[-1] - WINDOW
+    deaths, people = panel.deaths[..., recent], panel.exposures[..., recent]
+    usual = deaths.sum(-1, keepdims=True) / people.sum(-1, keepdims=True).clip(1e-12)
+    died, due = deaths.sum((1, 2)), (usual * people).sum((1, 2))
+    died = np.where(died > 0, died, np.nan)
+    earlier, later = np.nonzero(np.subtract.outer(*[-panel.years[recent]] * 2) == YEARS_APART)
+    level = np.log(died / due.clip(1e-12))
+    change, chance = level[:, later] - level[:, earlier], 1 / died[:, later] + 1 / died[:, earlier]
+    moved = (change[:, None] - change) ** 2 - chance[:, None] - chance
+    alone = PRIOR_SCALE[1] ** 2 * (YEARS_APART + YEARS_APART**2 / TREND_YEARS) / 2
+    # Where deaths are few, chance hides the ratio's moves, and a pair of years says little.
+    weight = np.nan_to_num(1 / (1 + ((chance[:, None] + chance) / (2 * alone)) ** 2))
+    total = np.nansum(weight * (1 - moved / (2 * alone)), -1) + PAIRS_OF_PRIOR * BETWEEN
+    found = (total / (weight.sum(-1) + PAIRS_OF_PRIOR)).clip(BETWEEN / 2, 1)
+    np.fill_diagonal(found, 1)
+    return np.asarray(found)
 
 
 def draw_errors(
@@ -79,13 +111,16 @@ def draw_errors(
     """
     ages, populations, groups = outlook.panel.ages, len(outlook.last), len(outlook.last[0])
     patterns, n = _age_patterns(ages), -(-n // 2)
+    # The symmetric root is the same on every machine. Pairs that disagree leave negative values.
+    values, vectors = np.linalg.eigh(correlations(outlook.panel))
+    mix = (vectors * np.sqrt(values.clip(0))) @ vectors.T
+    mix = (mix / np.linalg.norm(mix, axis=1, keepdims=True)).astype(np.float32)
 
     def noise(length: int) -> Array:
-        normal = np.zeros((n, populations, groups, patterns.shape[1], length), np.float32)
-        shapes = ((1, 1), (populations, 1), (populations, groups))
-        for share, shape in zip(SHARES, shapes, strict=True):
-            normal += share**0.5 * rng.standard_normal((n, *shape, *normal.shape[3:]), np.float32)
-        return normal
+        shape = (n, populations, groups, patterns.shape[1], length)
+        normal = (1 - WITHIN) ** 0.5 * rng.standard_normal(shape, np.float32)
+        normal += WITHIN**0.5 * rng.standard_normal((n, populations, 1, *shape[3:]), np.float32)
+        return np.asarray((mix @ normal.reshape(n, populations, -1)).reshape(shape))
 
     h = (outlook.panel.years[-1] - outlook.last)[..., None, None] + ahead
     walk = noise(len(ahead))

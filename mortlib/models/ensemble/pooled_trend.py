@@ -1,6 +1,7 @@
-"""The ensemble's central forecast, on plain arrays: three trends, averaged, pooled and faded.
+"""The ensemble's central forecast, on plain arrays: recent trends that give way to a long run.
 
-The constants were chosen on the US, the UK, France, Japan and Belgium, and on no other country.
+The constants were chosen on the US, the UK, France, Japan, Belgium and Hungary, and on no other
+country.
 """
 
 from __future__ import annotations
@@ -13,19 +14,24 @@ import numpy as np
 
 from mortlib.arrays import Array, Mask
 from mortlib.models.ensemble.local_trend import Series, Smoothing
+from mortlib.models.ensemble.reference import reference_slope
 
-# The first gives the starting rates, and the last the long-run trend.
+# The first gives the starting rates.
 MEMBERS = {
     "cohorts, short memory": Smoothing(half_life=5, by_age=0.0002, by_cohort=0.03),
     "cohorts, long memory": Smoothing(half_life=15, by_age=0.0002, by_cohort=0.03),
-    "ages": Smoothing(half_life=10, by_age=0.002, by_cohort=0.0001),
 }
+LONG_RUN = Smoothing(half_life=np.inf, by_age=0.0005, by_cohort=0.0001)
+# The long run is a population's own, but no further than this share from the reference's pace.
+LEEWAY = 0.3
 WINDOW, FEWEST_YEARS = 35, 5
 # A series keeps this share of its own trend; less with few deaths a year, or a short history.
-OWN_SHARE, FEW_DEATHS, SHORT_HISTORY = 2 / 3, 1000, 20
-# Half-lives in years: of a departure from the long-run trend, of a rise in mortality, of the gap
-# between populations, and of the say that a population has after its data ends.
-FADE, RISE, CATCH_UP, STALE = 40, 10, 100, 5
+OWN_SHARE, FEW_DEATHS, SHORT_HISTORY = 0.8, 1000, 20
+# Half-lives in years: of a lead over the long run or a cohort's wave, of a lag behind it, of the
+# gap between populations, and of the say that a population has after its data ends.
+LEAD, LAG, CATCH_UP, STALE = 20, 4, 100, 5
+# A lag is judged over about so many years of age each way, which is wider than a cohort's wave.
+BROAD = 12
 # Improvement tapers to nothing between these ages.
 TAPER = (90, 110)
 
@@ -36,6 +42,7 @@ class Panel:
 
     The groups are a population's sexes and education levels. A missing cell has no exposure, and
     ``covered`` (population, group, age) marks the ages that a series is to be forecast at.
+    ``borrows`` says whether the long run leans on the reference.
     """
 
     deaths: Array
@@ -44,6 +51,7 @@ class Panel:
     ages: Array
     years: Array
     is_open: bool
+    borrows: bool
 
     def until(self, year: float) -> Panel:
         """What was known in an earlier year."""
@@ -81,20 +89,32 @@ class Outlook:
     def __init__(self, panel: Panel, fewest_years: int = FEWEST_YEARS) -> None:
         self.panel, self.ready = panel, panel.span >= fewest_years
         shape = panel.covered.shape
-        self.start, self.start_error, self.long_run = np.full((3, *shape), np.nan)
+        self.start, self.start_error, slopes = np.full((3, *shape), np.nan)
         self.last, self.credibility = np.full(shape[:2], panel.years[-1]), np.zeros(shape[:2])
         self.trends = {}
         for index in map(tuple, np.argwhere(self.ready)):
             series, columns = panel.series(index), panel.window(index)
             trends = [series.trend(smoothing) for smoothing in MEMBERS.values()]
             cells = (*index, panel.covered[index])
-            self.start[cells], self.long_run[cells] = trends[0].log_rates[:, -1], trends[-1].slope
+            self.start[cells] = trends[0].log_rates[:, -1]
+            slopes[cells] = series.trend(LONG_RUN).slope
             self.start_error[cells] = trends[0].level_error()
             self.trends[index] = [replace(trend, solver=None) for trend in trends]  # type: ignore[arg-type]
             self.last[index] = panel.years[columns[-1]]
             deaths = panel.deaths[index][:, columns].sum() / panel.span[index] + 1
             length = min(panel.span[index] / SHORT_HISTORY, 1)
             self.credibility[index] = deaths / (deaths + FEW_DEATHS) * length
+        # A population's groups share one long run, so that the sexes neither part nor cross.
+        own = self._mean(slopes[..., None], 1)
+        share = OWN_SHARE * self.credibility.max(1)[:, None, None, None]
+        own = share * own + (1 - share) * self._mean(slopes[..., None], (0, 1))
+        self.reference = reference_slope(panel.ages, panel.years[-1]) if panel.borrows else None
+        if self.reference is None:
+            self.long_run, self.apart = np.minimum(own, 0), np.zeros_like(own)
+        else:
+            usual = np.minimum(self.reference, 0)[:, None]
+            self.apart = self.credibility.max() * (own - usual)
+            self.long_run = usual + self.apart.clip(LEEWAY * usual, -LEEWAY * usual)
 
     def stages(self, horizon: int) -> dict[str, Array]:
         """Log rates from the panel's last year to the horizon, after each step of the method."""
@@ -113,9 +133,11 @@ class Outlook:
         for name, axis in (("sexes pooled", 1), ("populations pooled", 0)):
             change = changes[name] = own * change + (1 - own) * self._mean(change, axis)
 
-        long_run = np.minimum(self._mean(self.long_run[..., None], (0, 1)), 0)
-        change = long_run + (change - long_run) * 0.5 ** (ahead.clip(0) / FADE)
-        change = np.where(change > 0, change * 0.5 ** (ahead.clip(0) / RISE), change)
+        departure, since = self.credibility.max() * (change - self.long_run), ahead.clip(0)
+        near = np.exp(-0.5 * (np.subtract.outer(panel.ages, panel.ages) / BROAD) ** 2)
+        known = np.isfinite(departure)
+        lag = (near @ np.where(known, departure, 0) / (near @ known + 1e-12)).clip(0)
+        change = self.long_run + (departure - lag) * 0.5 ** (since / LEAD) + lag * 0.5 ** (since / LAG)
         changes["ensemble"] = change * np.interp(panel.ages, TAPER, (1, 0))[:, None]
 
         start = self.start[..., None]

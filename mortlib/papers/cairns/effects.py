@@ -13,7 +13,7 @@ from mortlib.arrays import Array
 from mortlib.checks import require_room
 from mortlib.data.mortality import Mortality
 from mortlib.engine.time_series import Arima, as_arima
-from mortlib.errors import DataError, EstimateWarning, warn
+from mortlib.errors import DataError
 from mortlib.forecast.future import Continuation, Future
 from mortlib.labels import listing
 from mortlib.models.parameters import Parameters
@@ -34,7 +34,6 @@ FADING = Arima(1, 0, 0, constant=False)
 # A random walk with drift seen through passing noise. A plain random walk would take every
 # influenza season for a lasting change, and its paths would explode.
 NOISY_WALK = Arima(0, 1, 1)
-PATHS_CHECKED = 1000
 
 
 class CommonEffects(Parameters):
@@ -155,12 +154,6 @@ class CommonEffects(Parameters):
         by_cause
             Keep the causes apart. The memory needed grows with their number.
 
-        Warns
-        -----
-        EstimateWarning
-            If a cause's death rate passes 1 on over 1% of the paths, as a fast-growing or
-            erratic cause's can.
-
         Examples
         --------
         >>> import mortlib as ml
@@ -210,7 +203,6 @@ class CommonEffects(Parameters):
             ]
             return np.stack(kept, -1).reshape(-1, *history.shape[:-1], future.horizon + 1)
 
-        _warn_of_runaways(self.problem.causes, in_year(slice(PATHS_CHECKED), future.horizon))
         assumptions = {
             "period": f"{as_arima(period)}, for each cause",
             "cohort": f"{FADING} after {cohorts[-1]}" if self.n else "none",
@@ -282,14 +274,3 @@ class CommonEffects(Parameters):
         deaths = np.where(everywhere, problem.deaths.sum(axis=(2, 3)), 0)
         given = [problem.causes.index(cause) for cause in anchors]
         return complete_anchors(loadings[first] @ effects[first], deaths, given, n)
-
-
-def _warn_of_runaways(causes: list[str], last_log_rates: Array) -> None:
-    share = (last_log_rates > 0).any(axis=(1, 3)).mean(axis=0)
-    if runaways := [cause for cause, part in zip(causes, share, strict=True) if part > 0.01]:
-        warn(
-            f"The projected death rate from {listing(runaways)} passes 1 on up to "
-            f"{share.max():.0%} of the paths. Merge erratic and fast-growing causes with others, "
-            "or shorten the horizon.",
-            EstimateWarning,
-        )

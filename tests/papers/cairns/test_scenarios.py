@@ -15,7 +15,9 @@ def joint():
 
 
 def test_the_central_random_walk_continues_the_fitted_trend(joint):
-    future = joint.forecast(5, uncertainty="none", period=RANDOM_WALK, by_cause=True)
+    future = joint.forecast(
+        5, uncertainty="none", period=RANDOM_WALK, by_cause=True, as_fitted=True
+    )
     kappa = joint.period.sel(year=2014) + 5 * joint.period.diff("year").mean("year")
     cohort = joint.cohort.sel(cohort=2019 - 70)
     expected = np.exp(joint.age + (joint.loadings * kappa).sum("term") + cohort).sel(age=70)
@@ -23,7 +25,9 @@ def test_the_central_random_walk_continues_the_fitted_trend(joint):
 
 
 def test_causes_add_up_to_the_total(joint):
-    total, parts = (joint.forecast(8, n=20, seed=1, by_cause=flag) for flag in (False, True))
+    total, parts = (
+        joint.forecast(8, n=20, seed=1, by_cause=flag, as_fitted=True) for flag in (False, True)
+    )
     xr.testing.assert_allclose(total.rates, parts.rates.sum("cause"))
     assert ml.life_expectancy(total.rates, 50, upper_age=80).shape == (20, 8)
 
@@ -71,8 +75,9 @@ def test_an_erratic_cause_explodes_only_as_a_random_walk(joint):
     deaths = joint.data.deaths.copy()
     deaths.loc["cause 1"] *= np.exp(np.random.default_rng(1).normal(0, 0.7, deaths.sizes["year"]))
     fit = ml.common_cohorts(ml.Mortality(deaths, joint.data.exposures), 0)
-    with pytest.warns(ml.EstimateWarning, match="cause 1 passes 1"):
-        wild = fit.forecast(20, seed=1, period=RANDOM_WALK)
+    with pytest.raises(ml.DataError, match="impossible.*90% interval"):
+        fit.forecast(20, seed=1, period=RANDOM_WALK)
+    wild = fit.forecast(20, seed=1, period=RANDOM_WALK, check=False)
     tame = fit.forecast(20, seed=1)
     assert tame.rates.isel(year=-1).quantile(0.95) < 0.1 < wild.rates.isel(year=-1).quantile(0.95)
 

@@ -33,7 +33,9 @@ def test_an_observed_jump_off_keeps_a_last_year_that_the_curves_drop():
     deaths = data.deaths * xr.where(data.deaths["year"] == 2009, 1.3, 1)
     fit = fit_cohorts(ml.Mortality(deaths, data.exposures), "linear", period_effects="joint")
     for jump_off, expected in (("fitted", 1 / 1.3), ("observed", 1)):
-        first = fit.forecast(1, 400, 1, jump_off=jump_off).rates.median("draw").squeeze()
+        first = (
+            fit.forecast(1, 400, 1, jump_off=jump_off, check=False).rates.median("draw").squeeze()
+        )
         assert (first / fit.data.rates.sel(year=2009)).mean() == pytest.approx(expected, abs=0.05)
     with pytest.raises(ml.DataError, match="jump_off must"):
         fit.forecast(1, jump_off="last")

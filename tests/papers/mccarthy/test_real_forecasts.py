@@ -15,7 +15,7 @@ def adults(country="usa", last=2014):
 
 def central(data, horizon, **options):
     fit = ml.fit_cohorts(data, smoking=ml.smoking(sample=False), **options)
-    return fit.forecast(horizon, uncertainty="none")
+    return fit.forecast(horizon, uncertainty="none", as_fitted=True, check=False)
 
 
 def at_65(rates):
@@ -43,7 +43,7 @@ def test_the_anchored_model_beats_lee_carter_in_backtests():
         known, horizon = everything.select(years=(1933, origin)), min(20, 2019 - origin)
         futures = [central(known, horizon, anchor=True)] + [
             ml.fit(known.select(years=(first, origin)), "lee-carter").forecast(
-                horizon, uncertainty="none"
+                horizon, uncertainty="none", as_fitted=True, check=False
             )
             for first in (1933, origin - 34)
         ]

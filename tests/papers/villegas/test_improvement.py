@@ -11,6 +11,7 @@ from mortlib.paths import table_path
 AGE = xr.DataArray(np.arange(40, 70), {"age": np.arange(40, 70)})
 YEAR = xr.DataArray(np.arange(1970, 2010), {"year": np.arange(1970, 2010)})
 PEOPLE = 1e6 + 0 * AGE * YEAR
+CODED = ml.Source("planted", coding_breaks=(1968, 1979, 1999))
 
 
 def period_level(year):
@@ -26,7 +27,7 @@ RATES = np.exp(-9 + 0.08 * AGE + period_level(YEAR) + cohort_level(YEAR - AGE))
 
 def simulate(rates=RATES, people=PEOPLE, seed=1):
     mean = rates * people
-    return ml.Mortality(mean.copy(data=np.random.default_rng(seed).poisson(mean)), people)
+    return ml.Mortality(mean.copy(data=np.random.default_rng(seed).poisson(mean)), people, CODED)
 
 
 def by_cause(**rates):
