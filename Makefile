@@ -41,7 +41,7 @@ test-released: $(READY)
 
 lint: $(READY)
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check --quiet *.py mortlib tests benchmarks notebooks
+	$(BIN)/ruff format --check --quiet *.py mortlib tests benchmarks notebooks tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 

@@ -41,8 +41,8 @@ FAN = np.linspace(-1, 1, 20)[:, None, None] * AHEAD
         (-0.15, -0.4, r"sex male jump by -\d\d% at the origin.*jump_off='smoothed'"),
         (np.where(AGE < 80, -0.9, 0.2), np.where(AGE < 80, -2, 0.3), "70-79 for sex male jump"),
         (-0.0165 * AHEAD, -0.05 * AHEAD, "at 70 for sex male goes from.*Fit the 'ensemble'"),
-        (0.0205 * AHEAD, 0.05 * AHEAD, "at 70 for sex male goes from"),
-        (0.037 * FAN, 0.1 * FAN, "90% interval.*too erratic"),
+        (0.023 * AHEAD, 0.05 * AHEAD, "at 70 for sex male goes from"),
+        (0.06 * FAN, 0.12 * FAN, "90% interval.*too erratic"),
     ],
 )
 def test_a_doubtful_fault_warns_and_a_worse_one_is_refused(doubtful, impossible, message):

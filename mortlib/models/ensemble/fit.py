@@ -18,7 +18,14 @@ from mortlib.forecast.future import Continuation, Future
 from mortlib.labels import widths
 from mortlib.models.bootstrap import Refit, Resampling
 from mortlib.models.ensemble.past_errors import draw_errors, error_scale
-from mortlib.models.ensemble.pooled_trend import FEWEST_YEARS, LEEWAY, MEMBERS, WINDOW, Outlook, Panel
+from mortlib.models.ensemble.pooled_trend import (
+    FEWEST_YEARS,
+    LEEWAY,
+    MEMBERS,
+    WINDOW,
+    Outlook,
+    Panel,
+)
 from mortlib.models.panels import counts, label, require_each
 from mortlib.models.result import Fitted
 
@@ -35,11 +42,11 @@ class Ensemble(Fitted):
 
     .. math:: \log m_{x,t} = a_x + b_x t + k_t + g_{t-x}
 
-    One has a short memory and one a long one. Their average keeps four fifths of its difference
+    One has a short memory and one a long one. Their average keeps nine tenths of its difference
     from the other sex's, and then from the other populations'. It gives way to the population's
-    pace over all 35 years, held within 30% of the reference: the pace of the catalogue's
+    pace over all 35 years, held between 75% and 100% of the reference: the pace of the catalogue's
     countries, as it was known at the origin. A lag behind that long run halves in 4 years, and a
-    lead in 20. Populations slowly catch each other up.
+    lead fades over 55. Populations slowly catch each other up.
     :doc:`/notebooks/beyond/which-forecast` builds it step by step.
 
     The reference is for all causes. Single causes borrow nothing from it or from each other, and
@@ -131,7 +138,9 @@ class Ensemble(Fitted):
         series = central[0, ..., 0, 0].size
         pooled = f", pooled over {series} series" if series > 1 else ""
         borrowed = self._outlooks[0].reference is not None
-        near = f"within {LEEWAY:.0%} of the reference countries' as known in {self._origin}"
+        near = (
+            f"held to {1 - LEEWAY:.0%}-100% of the reference countries' as known in {self._origin}"
+        )
         assumptions = {
             "method": f"two recent trends{pooled}, which give way to the long run",
             "long run": "its own pace over 35 years, " + (near if borrowed else "but never a rise"),
@@ -155,7 +164,9 @@ class Ensemble(Fitted):
         """The fit to each series' latest years alone."""
         if window < FEWEST_YEARS:
             raise DataError(f"The ensemble needs a window of {FEWEST_YEARS} years; got {window}.")
-        return self._fit_to(Mortality(self._latest_deaths(window), self.data.exposures, self.source))
+        return self._fit_to(
+            Mortality(self._latest_deaths(window), self.data.exposures, self.source)
+        )
 
     @property
     def _origin(self) -> int:

@@ -28,8 +28,10 @@ PRIOR_AGES, PRIOR_SCALE, PRIOR_WEIGHT = (35, 60), (0.042, 0.017), 5
 DISTANCE = 1.0
 # The share of an error's variance that a population's sexes and education levels have in common.
 WITHIN = 0.8
-# Two populations' errors are correlated so, until their own past outweighs a few pairs of years.
-BETWEEN, PAIRS_OF_PRIOR, YEARS_APART = 0.4, 3, 10
+# Two populations' errors are correlated so, until their own past outweighs one pair of periods.
+BETWEEN = 0.4
+# Periods are this long, so that chance hides little, and are compared with those so much later.
+PERIOD, YEARS_APART = 5, (5, 10, 15, 20)
 # Errors at ages this far apart are correlated by three quarters.
 AGE_RANGE = 12
 # The scale is itself estimated, so paths have Student's tails.
@@ -75,23 +77,27 @@ def error_scale(outlook: Outlook) -> Array:
 def correlations(panel: Panel) -> Array:
     """How far each two populations' errors go together, from how little their ratio has moved.
 
-    Over ten years, and beyond chance in the counts, the log ratio of their death rates changes with
-    the variance ``2 (1 - correlation)`` times that of one population's errors.
+    From one period to a later, and beyond chance in the counts, the log ratio of their death rates
+    changes with ``2 (1 - correlation)`` times the variance of one population's errors.
     """
     recent = panel.years > panel.years[-1] - WINDOW
-    deaths, people = panel.deaths[..., recent], panel.exposures[..., recent]
+    years, deaths, people = (a[..., recent] for a in (panel.years, panel.deaths, panel.exposures))
     usual = deaths.sum(-1, keepdims=True) / people.sum(-1, keepdims=True).clip(1e-12)
-    died, due = deaths.sum((1, 2)), (usual * people).sum((1, 2))
-    died = np.where(died > 0, died, np.nan)
-    earlier, later = np.nonzero(np.subtract.outer(*[-panel.years[recent]] * 2) == YEARS_APART)
-    level = np.log(died / due.clip(1e-12))
+    since = np.subtract.outer(years, years)
+    within = (since >= 0) & (since < PERIOD)
+    died, due = deaths.sum((1, 2)) @ within, (usual * people).sum((1, 2)) @ within
+    whole = people.any((1, 2)) @ within.astype(float) == within.sum(0).max()
+    died = np.where(whole & (died > 0), died, np.nan)
+    later, earlier = np.nonzero(np.isin(since, YEARS_APART))
+    level, h = np.log(died / due.clip(1e-12)), since[later, earlier]
     change, chance = level[:, later] - level[:, earlier], 1 / died[:, later] + 1 / died[:, earlier]
-    moved = (change[:, None] - change) ** 2 - chance[:, None] - chance
-    alone = PRIOR_SCALE[1] ** 2 * (YEARS_APART + YEARS_APART**2 / TREND_YEARS) / 2
-    # Where deaths are few, chance hides the ratio's moves, and a pair of years says little.
-    weight = np.nan_to_num(1 / (1 + ((chance[:, None] + chance) / (2 * alone)) ** 2))
-    total = np.nansum(weight * (1 - moved / (2 * alone)), -1) + PAIRS_OF_PRIOR * BETWEEN
-    found = (total / (weight.sum(-1) + PAIRS_OF_PRIOR)).clip(BETWEEN / 2, 1)
+    # Over all ages, half the variance at each is left.
+    unrelated, chance = PRIOR_SCALE[1] ** 2 * (h + h**2 / TREND_YEARS), chance[:, None] + chance
+    moved = ((change[:, None] - change) ** 2 - chance) / unrelated
+    # Where deaths are few, chance hides the ratio's moves, and a pair of periods says little.
+    weight = np.nan_to_num(1 / (1 + (chance / unrelated) ** 2))
+    found = (np.nansum(weight * (1 - moved), -1) + BETWEEN) / (weight.sum(-1) + 1)
+    found = found.clip(BETWEEN / 2, 1)
     np.fill_diagonal(found, 1)
     return np.asarray(found)
 

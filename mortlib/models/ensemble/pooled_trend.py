@@ -22,14 +22,17 @@ MEMBERS = {
     "cohorts, long memory": Smoothing(half_life=15, by_age=0.0002, by_cohort=0.03),
 }
 LONG_RUN = Smoothing(half_life=np.inf, by_age=0.0005, by_cohort=0.0001)
-# The long run is a population's own, but no further than this share from the reference's pace.
-LEEWAY = 0.3
+# The long run is a population's own, but never faster than the reference, nor slower by more than
+# this share.
+LEEWAY = 0.25
 WINDOW, FEWEST_YEARS = 35, 5
 # A series keeps this share of its own trend; less with few deaths a year, or a short history.
-OWN_SHARE, FEW_DEATHS, SHORT_HISTORY = 0.8, 1000, 20
-# Half-lives in years: of a lead over the long run or a cohort's wave, of a lag behind it, of the
-# gap between populations, and of the say that a population has after its data ends.
-LEAD, LAG, CATCH_UP, STALE = 20, 4, 100, 5
+OWN_SHARE, FEW_DEATHS, SHORT_HISTORY = 0.9, 1000, 20
+# A lead over the long run, or a cohort's wave, fades evenly over so many years.
+LEAD = 55
+# Half-lives in years: of a lag behind the long run, of the gap between populations, and of the say
+# that a population has after its data ends.
+LAG, CATCH_UP, STALE = 4, 100, 5
 # A lag is judged over about so many years of age each way, which is wider than a cohort's wave.
 BROAD = 12
 # Improvement tapers to nothing between these ages.
@@ -114,7 +117,7 @@ class Outlook:
         else:
             usual = np.minimum(self.reference, 0)[:, None]
             self.apart = self.credibility.max() * (own - usual)
-            self.long_run = usual + self.apart.clip(LEEWAY * usual, -LEEWAY * usual)
+            self.long_run = usual + self.apart.clip(0, -LEEWAY * usual)
 
     def stages(self, horizon: int) -> dict[str, Array]:
         """Log rates from the panel's last year to the horizon, after each step of the method."""
@@ -137,7 +140,8 @@ class Outlook:
         near = np.exp(-0.5 * (np.subtract.outer(panel.ages, panel.ages) / BROAD) ** 2)
         known = np.isfinite(departure)
         lag = (near @ np.where(known, departure, 0) / (near @ known + 1e-12)).clip(0)
-        change = self.long_run + (departure - lag) * 0.5 ** (since / LEAD) + lag * 0.5 ** (since / LAG)
+        lead = (departure - lag) * (1 - since / LEAD).clip(0)
+        change = self.long_run + lead + lag * 0.5 ** (since / LAG)
         changes["ensemble"] = change * np.interp(panel.ages, TAPER, (1, 0))[:, None]
 
         start = self.start[..., None]

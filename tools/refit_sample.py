@@ -1,4 +1,4 @@
-"""``python -m mortlib.io.refit_sample`` refits the sample's parameters to the real data."""
+"""``python -m tools.refit_sample`` refits the sample's parameters to the real data."""
 
 from mortlib.io.catalogue import DATASETS, load
 from mortlib.io.nhanes import write_survey_parameters
