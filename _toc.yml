@@ -101,6 +101,8 @@ parts:
         title: COVID-19 and shock years
       - file: notebooks/beyond/which-forecast
         title: The ensemble
+      - file: notebooks/beyond/how-long
+        title: How long will Americans live?
       - file: notebooks/beyond/official-forecasts
         title: Official forecasts, and ours
   - caption: In practice

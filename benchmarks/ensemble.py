@@ -40,13 +40,13 @@ METHOD = f"""\
 Each country is forecast alone, for both sexes at ages 55-89, from every fifth year of 1984-2009, 10
 and 20 years ahead up to 2019. An error is the mean absolute error in log death rates, as a ratio to
 that of Lee-Carter on the last 35 years. The simple rivals are `apc` and Lee-Carter on 20 years,
-started from the observed rates (smoothed, at ages 0-100). The long forecasts start in 1974-1989, and those from 2009 and 2014
-run for 5 and 10 years.
+started from the observed rates (smoothed, at ages 0-100). The long forecasts start in 1974-1989,
+and those from 2009 and 2014 run for 5 and 10 years.
 
-The method was chosen on the US, the UK, France, Japan, Belgium and Hungary, and then frozen. Canada,
-Italy, the Netherlands, Spain, Sweden, Iceland and Latvia were held out, though their pasts are part
-of the reference trend. The rich countries are all but Hungary and Latvia, and a panel is the rich
-countries of a group fitted together.
+The method was chosen on the US, the UK, France, Japan, Belgium and Hungary, and then frozen.
+Canada, Italy, the Netherlands, Spain, Sweden, Iceland and Latvia were held out, though their pasts
+are part of the reference trend. The rich countries are all but Hungary and Latvia, and a panel is
+the rich countries of a group fitted together.
 
 The larger panels are simulated: Poisson copies of five countries, at a tenth of their size. Each is
 fitted and forecast for 20 years with {PATHS} paths. The paths are most of the memory, at 8 bytes a

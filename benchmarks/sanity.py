@@ -31,9 +31,9 @@ the forecast against the last three observed years, and two sexes get the worse 
 It is *absurd* if median life expectancy at 65 jumps by over 2 years, falls by over 2 or gains over
 8; if its 95th percentile passes 40 years or its 5th falls below 5; if the median rate in ten years
 of age grows fivefold; or if the median rate at 89 ends below that at 69. It is *sensible* if life
-expectancy at 65 jumps by under 0.75 years and gains 0 to 7, its 90% interval is under 10 years wide,
-and no ten years of age see their rate jump by half, double, or fall by nine tenths. The rest are
-doubtful. Times are CPU time on one thread, and memory is the peak of a fresh process."""
+expectancy at 65 jumps by under 0.75 years and gains 0 to 7, its 90% interval is under 10 years
+wide, and no ten years of age see their rate jump by half, double, or fall by nine tenths. The rest
+are doubtful. Times are CPU time on one thread, and memory is the peak of a fresh process."""
 
 
 def verdict(paths: xr.DataArray, data: ml.Mortality) -> str:

@@ -18,7 +18,7 @@ COUNTRIES = [name for name in ml.list_data().index if "-" not in name and name !
 
 
 def summarise(countries: ml.Mortality, origins: Iterable[int]) -> pd.DataFrame:
-    """The median country's straight-line fall in log rates over 30 years, as a mean of the sexes."""
+    """The median country's straight-line fall in log rates over 30 years, for both sexes."""
     groups = countries.select(ages=(0, 99)).group_ages(STARTS)
     logs = xr.ufuncs.log((groups.deaths + 0.5) / groups.exposures)
     logs = logs.where(~logs["year"].isin(KNOWN_SHOCKS))

@@ -31,7 +31,7 @@ def lately(data: Mortality, years: int) -> Mortality:
     seen, starts = data.deaths.notnull().any("age"), data.deaths["year"]
     last = starts.where(seen).max("year").min() + widths(data.deaths, "year")[-1]
     early = int((starts < last - years).sum())
-    return data.select(years=starts.values[[early, -1]]) if early else data
+    return data.select(years=starts.values[[early, -1]].tolist()) if early else data
 
 
 def solid_ages(data: Mortality) -> Mortality:

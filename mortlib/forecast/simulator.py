@@ -80,7 +80,7 @@ def simulate(
     data = data if "cause" in history.dims else data.total("cause")
     years = int(history["year"][-1]) + future.step * np.arange(1, future.horizon + 1)
     rates, centre, start = _paths(answer, future, history, fit)
-    shift = np.zeros(start.shape[1:])
+    shift: Array = np.zeros(start.shape[1:])
     if future.jump_off != "fitted":
         anchor, shift = _anchor(answer, future, history, data, start.mean(0))
         with np.errstate(invalid="ignore"):  # A cause with no deaths starts at minus infinity.
@@ -175,9 +175,8 @@ def _anchor(
             f"The observed rate at {name_cell(history, np.r_[index[:-1], at[*index]])} is zero or "
             "missing, so no path can start from it. Use jump_off='smoothed'."
         )
-    return np.log(last(history)) if answer.observed is None else answer.observed, np.zeros(
-        own.shape
-    )
+    observed = np.log(last(history)) if answer.observed is None else answer.observed
+    return observed, np.zeros(own.shape)
 
 
 def _whole_history(history: xr.DataArray, data: Mortality) -> xr.DataArray:

@@ -44,11 +44,14 @@ class OfficialForecast:
         Log death rates by sex, age and year, less those of the first year. That is the origin, or
         the next year if the table starts then. Makers count different populations, so their levels
         are not comparable.
+    rates : xarray.DataArray or None
+        For Social Security's Trustees Reports, the death rates themselves, at every age and year.
     """
 
     source: Source
     origin: int
     change: xr.DataArray
+    rates: xr.DataArray | None = None
 
 
 def official_forecasts() -> dict[str, OfficialForecast]:
@@ -66,11 +69,13 @@ def official_forecasts() -> dict[str, OfficialForecast]:
         except DataUnavailableError:
             missing.append(name)
             continue
-        logs = entry.read(*paths).sel(sex=SEXES, age=AGES).reset_coords(drop=True)
+        logs = entry.read(*paths)
+        rates = xr.ufuncs.exp(logs) if entry.read is _trustees else None
+        logs = logs.sel(sex=SEXES, age=AGES).reset_coords(drop=True)
         logs = logs.sel(year=slice(entry.origin, LAST_YEAR)).transpose("sex", "age", "year")
         change = (logs - logs.isel(year=0, drop=True)).drop_attrs().rename("change in log rate")
         source = Source(entry.title, entry.maker, TERMS[entry.maker], shareable=entry.maker != SOA)
-        found[name] = OfficialForecast(source, entry.origin, change)
+        found[name] = OfficialForecast(source, entry.origin, change, rates)
     if missing:
         message = f"Not at hand, and left out: {listing(missing, 12)}. Run `mortlib data fetch`."
         warn(message, DataWarning)

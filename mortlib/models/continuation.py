@@ -108,7 +108,7 @@ def _cohorts_to_project(fit: Estimated) -> tuple[Mask, Array]:
     # The youngest cohorts of a small population have too few deaths to set out from.
     deaths = fit.layout.cohort_sums(fit.cells.deaths).reshape(cells.shape)
     later = (deaths >= FEWEST_DEATHS)[..., ::-1].cumsum(-1)[..., ::-1]
-    enough &= (later > 0) | (later[..., :1] < deaths.shape[-1] / 2)
+    enough &= (later > 0) | (later[..., :1] < np.size(deaths, -1) / 2)
     known = reliable_cohorts(fit.layout, np.asarray(enough.all(within, keepdims=True)))
     known &= np.isfinite(fit.effects.cohort).all(within, keepdims=True)  # The rest are gaps.
     return known, cells.mean(within, keepdims=True)

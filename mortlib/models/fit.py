@@ -199,7 +199,7 @@ class Fit(Estimated):
         empty[:, self.layout.age] = empty[:, self.layout.loading] = False
         if not self.shocks and "population" not in self.data.deaths.coords:
             ordinary = np.broadcast_to(~np.isin(self.layout.years, KNOWN_SHOCKS), shape)
-            empty &= ~has_any(self.layout, ordinary)
+            empty &= ~has_any(self.layout, ordinary.astype(float))
         # And of ages that hardly anyone reaches, and the cohorts seen only there.
         old = self.layout.ages >= OLDEST_SOLID
         old[-1] |= self.model.cohort and np.isinf(self.data.deaths["age_width"].values[-1])

@@ -198,8 +198,10 @@ def distribution(
         shade, name = colour or look["color"], _joined(label, name) or ""
         counts = np.histogram(one.values, edges)[0]
         shares = 100 * counts / counts.sum()
-        style = {"facecolor": (shade, 0.3), "edgecolor": shade, "label": name, "step": "post"}
-        ax.fill_between(edges, np.r_[shares, shares[-1]], **style).sticky_edges.y.append(0)
+        style: dict[str, Any] = {"facecolor": (shade, 0.3), "edgecolor": shade, "label": name}
+        ax.fill_between(
+            edges, np.r_[shares, shares[-1]], step="post", **style
+        ).sticky_edges.y.append(0)
         record(ax, name, xr.DataArray(shares, {"middle of bin": (edges[1:] + edges[:-1]) / 2}))
     ax.set_ylabel("Draws (%)")
     return _with_legend(ax, new)

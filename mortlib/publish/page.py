@@ -233,6 +233,16 @@ class Page:
         caption = f"Table {self._tables}. {caption}" + " Simulated data." * self._simulated
         _show({"text/html": _html(frame, caption, digits)}, caption)
 
+    def download(self, path: Path, label: str) -> None:
+        """Offer a file as a link that holds it, or say why its data may not be passed on."""
+        if reason := self._why_not_shared():
+            self.say(f"There is no file to download, because {self.literal(reason)}")
+            return
+        address = f"data:application/octet-stream;base64,{b64encode(path.read_bytes()).decode()}"
+        label += " (simulated data)" * self._simulated
+        link = f'<a download="{escape(path.name)}" href="{address}">{escape(label)}</a>'
+        _show({"text/html": f"<p>{link}</p>"}, label)
+
     def result(
         self, labelled: Mapping[str, float | str] | None = None, /, about: str = "", **values: Any
     ) -> None:
@@ -387,10 +397,12 @@ class Page:
     def _why_no_csv(self, arrays: Sequence[tuple], fitted: bool) -> str:
         if not arrays:
             return "it was drawn from no labelled table."
+        effects = fitted or all(values.name in _EFFECTS for *_, values in arrays)
+        return "" if effects else self._why_not_shared()
+
+    def _why_not_shared(self) -> str:
         closed = [source.name for source in self._used if not source.shareable]
-        if not closed or fitted or all(values.name in _EFFECTS for *_, values in arrays):
-            return ""
-        return f"the terms of {closed[0]} let us pass on only fitted effects."
+        return f"the terms of {closed[0]} let us pass on only fitted effects." if closed else ""
 
     @property
     def _simulated(self) -> bool:

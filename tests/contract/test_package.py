@@ -22,7 +22,7 @@ reveal_type(fit.forecast(10))
 reveal_type(ml.fit_cohorts(fit.data))
 ml.fitt(1)
 plots.fann(1)
-fit.forecast(10, sead=1)
+fit.bootstrap(10, sead=1)
 """
 
 

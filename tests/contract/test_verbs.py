@@ -95,7 +95,7 @@ def test_every_verb_on_every_model(name, usa, tmp_path):
         with pytest.raises(ml.DataError, match="forecast"):
             fit.forecast(3)
         return
-    future = fit.forecast(3, 20, 1, uncertainty="all", draws=5, jump_off="fitted")
+    future = fit.forecast(3, 20, 1, uncertainty="all", draws=5)
     check_result(future, tmp_path)
     again = restored.forecast(3, 20, 1, uncertainty="all", draws=5)
     xr.testing.assert_allclose(again.rates, future.rates, rtol=1e-9)
@@ -156,7 +156,10 @@ def test_a_results_workbook_has_its_summary_and_effects(usa, tmp_path):
 @pytest.mark.slow
 def test_a_file_of_each_format_opens_whole(path):
     recorded = json.loads((path.parent / "recorded.json").read_bytes())[path.stem]
-    assert measures(ml.restore(path)) == pytest.approx(recorded, rel=1e-6)
+    found = measures(ml.restore(path))
+    if path.stem == "ensemble":  # It stores only its data, and forecasts by today's method.
+        assert found.pop("forecast") == pytest.approx(recorded.pop("forecast"), abs=0.01)
+    assert found == pytest.approx(recorded, rel=1e-6)
 
 
 def test_there_are_files_of_each_format():

@@ -76,14 +76,15 @@ def later_kinds(usa, men):
 
 
 def measures(result):
-    """The mean log rate, and that of the central forecast if there is one."""
+    """The mean log rate, and that of the fit's own central forecast if there is one."""
     if not hasattr(result, "rates"):
         names = ["total", "cash_flows", "lives", "own_risk", "ratio", "prevalence", "ever_smoked"]
         return {k: float(np.nanmean(getattr(result, k))) for k in names if hasattr(result, k)}
     found = {"rates": float(np.log(result.rates).mean())}
     if isinstance(result, ml.Fitted):
         with suppress(ml.DataError):
-            found["forecast"] = float(np.log(result.forecast(2, uncertainty="none").rates).mean())
+            central = result.forecast(2, uncertainty="none", as_fitted=True, check=False)
+            found["forecast"] = float(np.log(central.rates).mean())
     return found
 
 

@@ -48,7 +48,7 @@ def paths(name, data, history):
 
     def keep(known):
         fit = ml.fit(known, name, smoking=history)
-        seen.append(fit.forecast(60, 10, 1).rates)
+        seen.append(fit.forecast(60, 10, 1, check=False).rates)
         return fit
 
     years = int(MODELS.loc[name, "years"])

@@ -11,7 +11,6 @@ from scipy import stats
 import mortlib as ml
 from mortlib.engine import newton
 from mortlib.engine.poisson import draw_poisson, poisson_quantile
-from mortlib.models import bootstrap
 
 AGES, YEARS = np.arange(60, 75), np.arange(2000, 2016)
 BORN = YEARS - AGES[:, None]
@@ -41,7 +40,7 @@ def test_each_replicate_is_the_full_fit_to_its_own_deaths(name, people, method):
     draws = fit.bootstrap(12, seed=5, method=method)
     stream = np.random.default_rng(np.random.SeedSequence(5).spawn(1)[0])
     errors = fit.standard_errors["period_effect"]
-    for number, deaths in enumerate(bootstrap.resampler(fit, method)(stream, 12)):
+    for number, deaths in enumerate(fit.refit(method).resample(stream, 12)):
         full = ml.fit(table(deaths[0], fit.data.exposures.values), name)
         assert abs((draws.period[number] - full.period) / errors).max() < 0.01
         np.testing.assert_array_equal(np.isnan(draws.theta[number]), np.isnan(full.theta))

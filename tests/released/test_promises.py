@@ -15,8 +15,9 @@ RELEASES = {
     path.stem: json.loads(path.read_bytes()) for path in Path(__file__).parent.glob("*.json")
 }
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
-# Defaults that now leave the choice to the fit, which makes it as that release did.
-AS_BEFORE = {("CohortFit.forecast", "prior_uncertainty", "None")}
+# Defaults that now leave the choice to the data or the fit. Where that choice is not the
+# release's, the changelog gives the argument that restores it.
+LEFT_OPEN = {"prior_uncertainty", "zeros", "jump_off"}
 
 
 def with_the_models_options(parameters, model):
@@ -42,7 +43,7 @@ def test_every_released_call_still_binds_with_the_same_defaults(release):
         for parameter, _, default in before:
             assert parameter in defaults, f"{name}: {parameter}"
             kept = defaults.pop(parameter)
-            same = default in (kept, "required") or (name, parameter, kept) in AS_BEFORE
+            same = default in (kept, "required") or (parameter in LEFT_OPEN and kept == "None")
             assert same, f"{name}: {parameter}"
         assert "required" not in defaults.values(), name
 

@@ -157,8 +157,9 @@ class CommonCohortFit(CommonEffects, Estimated):
         )
 
     def _is_source_of(self, draws: Fitted) -> bool:
-        alike = isinstance(draws, CommonCohortDraws) and draws.n == self.n
-        return alike and np.array_equal(draws.problem.deaths, self.problem.deaths)
+        if not isinstance(draws, CommonCohortDraws):
+            return False
+        return draws.n == self.n and np.array_equal(draws.problem.deaths, self.problem.deaths)
 
     @property
     def _n_params(self) -> np.ndarray:

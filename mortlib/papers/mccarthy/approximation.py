@@ -34,10 +34,12 @@ def approximate_life_expectancy(
     upper_age: int | None = None,
     close: Closing | None = None,
     smoking_decline: float = SMOKING_DECLINE,
+    check: bool = True,
 ) -> xr.Dataset:
     """Approximate the distribution of period or cohort life expectancy at ``age``.
 
     This is the delta method: it needs no simulation, and says where the uncertainty comes from.
+    It describes ``fit.forecast(as_fitted=True)``, and ``check`` is as it is there.
 
     Returns
     -------
@@ -52,7 +54,9 @@ def approximate_life_expectancy(
     # of derivatives. The first path is not nudged.
     n_ages = central.shape[1]
     nudges = STEP * np.eye(n_ages + 1, n_ages, k=-1)[:, None, :, None]
-    paths = fit.forecast(horizon, uncertainty="none", smoking_decline=smoking_decline)
+    paths = fit.forecast(
+        horizon, uncertainty="none", smoking_decline=smoking_decline, as_fitted=True, check=check
+    )
     like = paths.rates.isel(draw=0, drop=True).expand_dims(draw=n_ages + 1)
     paths = replace(paths, rates=like.copy(data=np.exp(central + nudges).reshape(like.shape)))
     nudged = life_expectancy(paths, age=age, cohort=cohort, upper_age=upper_age, close=close)

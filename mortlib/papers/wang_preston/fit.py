@@ -158,9 +158,9 @@ class SvdFit(Fitted):
 
         def draws(logs: Array, converged: np.ndarray, *found: Array) -> SvdFit:
             drawn = like.expand_dims(draw=np.arange(len(logs))).copy(data=logs)
-            return _labelled(
-                self.data, drawn, shared, smoking, RankOne(*found, bool(converged.all()))
-            )
+            level, loadings, trend, coefficients = found
+            estimates = RankOne(level, loadings, trend, coefficients, bool(converged.all()))
+            return _labelled(self.data, drawn, shared, smoking, estimates)
 
         return Refit(estimate, draws, resample, batch=REPLICATES_AT_ONCE)
 

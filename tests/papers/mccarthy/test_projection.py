@@ -63,7 +63,7 @@ def test_intervals_allow_for_the_period_effects_that_the_curves_absorbed():
     worlds = cohort_worlds(fit_cohorts(women, "quadratic"), 10, 60, seed=1)
 
     def forecast(data, seed):
-        return fit_cohorts(data, "quadratic").forecast(10, 200, seed)
+        return fit_cohorts(data, "quadratic").forecast(10, 200, seed, as_fitted=True)
 
     assert 0.8 < coverage(worlds, forecast, 65, [10]).item() < 0.99
 
@@ -73,7 +73,8 @@ def test_intervals_allow_for_the_period_effects_that_the_curves_absorbed():
 @pytest.mark.slow
 def test_the_approximation_agrees_with_simulation(sexes, shape, cohort):
     fit, table = fit_cohorts(sexes, shape, ml.smoking(sample=True)), {"upper_age": 85}
-    draws = ml.life_expectancy(fit.forecast(35, 2000, seed=1), 60, cohort=cohort, **table)
+    future = fit.forecast(35, 2000, seed=1, as_fitted=True)
+    draws = ml.life_expectancy(future, 60, cohort=cohort, **table)
     quick = approximate_life_expectancy(fit, 35, 60, cohort=cohort, **table)
     np.testing.assert_allclose(quick["sd"], draws.std("draw"), rtol=0.08, atol=1e-9)
     assert (abs(quick["centre"] - draws.mean("draw")) <= 0.2 * quick["sd"] + 1e-9).all()
