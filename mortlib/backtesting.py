@@ -34,7 +34,7 @@ def backtest(
     level: float = 0.9,
     window: int | Mapping[str, int] | None = None,
     jump_off: JumpOff | None = None,
-    uncertainty: Uncertainty | None = None,
+    uncertainty: Uncertainty | Mapping[str, Uncertainty] | None = None,
     smoking: Smoking = True,
     average: Sequence[str] = (),
     age: int | None = None,
@@ -67,6 +67,7 @@ def backtest(
         that. The default is that in `list_models`, and 35 for a model of your own.
     jump_off, uncertainty, smoking
         As for ``forecast`` and `fit`. ``uncertainty="trend"`` saves the time of the bootstraps.
+        Like ``window``, it may be given by model.
     average
         Models whose paths are pooled in equal shares, as one more model, ``"average"``.
     age
@@ -94,10 +95,12 @@ def backtest(
     windows |= {name: years for name, years in asked.items() if years is not None}
     for years in windows.values():
         require_counts(window=years)
-    if uncertainty == "none":
+    sources = (
+        uncertainty if isinstance(uncertainty, Mapping) else dict.fromkeys(models, uncertainty)
+    )
+    if "none" in sources.values():
         raise DataError("A backtest scores a fan of paths. Use uncertainty='shocks' or more.")
-    options: dict[str, Any] = {"jump_off": jump_off, "uncertainty": uncertainty}
-    options |= {"as_fitted": True, "check": False}
+    options: dict[str, Any] = {"jump_off": jump_off, "as_fitted": True, "check": False}
     require_seed(seed)
     for each in np.ravel(horizon).tolist():
         require_counts(horizon=each)
@@ -147,6 +150,7 @@ def backtest(
             try:
                 seen = seen.select(years=(past[0], past[-1]))
                 fitted = fit(seen, model, shocks=known_shocks(seen), smoking=smoking)
+                options["uncertainty"] = sources.get(name)
                 paths = fitted.forecast(steps, n, int(rng.integers(2**32)), **options)
             except DataError as error:
                 raise DataError(f"Backtesting {name} from {origin}: {error}") from error

@@ -58,11 +58,16 @@ class SetAside:
 
 def without_years(data: Mortality, years: Sequence[int]) -> Mortality:
     """The data with the deaths of these years missing, and remembered."""
-    struck = data.deaths["year"].isin(list(years))
-    aside = SetAside(tuple(np.atleast_1d(struck["year"])[np.atleast_1d(struck)].tolist()), data)
-    return Mortality(
-        data.deaths.where(~struck), data.exposures, data.source, data.split_from, aside
+    struck = [year for year in np.atleast_1d(data.deaths["year"]).tolist() if year in years]
+    marked = Mortality.__new__(Mortality)  # The data was checked when it was made.
+    marked.deaths = data.deaths.where(~data.deaths["year"].isin(struck)) if struck else data.deaths
+    marked.exposures, marked.source, marked.split_from = (
+        data.exposures,
+        data.source,
+        data.split_from,
     )
+    marked.set_aside = SetAside(tuple(struck), data)
+    return marked
 
 
 def _keeping_shocks(

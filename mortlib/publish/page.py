@@ -233,10 +233,10 @@ class Page:
         caption = f"Table {self._tables}. {caption}" + " Simulated data." * self._simulated
         _show({"text/html": _html(frame, caption, digits)}, caption)
 
-    def download(self, path: Path, label: str) -> None:
-        """Offer a file as a link that holds it, or say why its data may not be passed on."""
-        if reason := self._why_not_shared():
-            self.say(f"There is no file to download, because {self.literal(reason)}")
+    def download(self, path: Path, label: str, source: Source) -> None:
+        """Offer a file made from ``source`` as a link that holds it, if the terms allow."""
+        if not source.shareable:
+            self.say(f"The terms of {self.literal(source.name)} do not let us offer this file.")
             return
         address = f"data:application/octet-stream;base64,{b64encode(path.read_bytes()).decode()}"
         label += " (simulated data)" * self._simulated
@@ -397,12 +397,10 @@ class Page:
     def _why_no_csv(self, arrays: Sequence[tuple], fitted: bool) -> str:
         if not arrays:
             return "it was drawn from no labelled table."
-        effects = fitted or all(values.name in _EFFECTS for *_, values in arrays)
-        return "" if effects else self._why_not_shared()
-
-    def _why_not_shared(self) -> str:
         closed = [source.name for source in self._used if not source.shareable]
-        return f"the terms of {closed[0]} let us pass on only fitted effects." if closed else ""
+        if not closed or fitted or all(values.name in _EFFECTS for *_, values in arrays):
+            return ""
+        return f"the terms of {closed[0]} let us pass on only fitted effects."
 
     @property
     def _simulated(self) -> bool:
