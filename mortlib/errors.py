@@ -1,15 +1,23 @@
 """The library's errors and warnings."""
 
 import warnings
+from collections.abc import Mapping, Sequence
 from inspect import currentframe
 from itertools import takewhile
 from traceback import walk_stack
+from typing import Any
 
 _PASSED_THROUGH = {"mortlib", "functools", "contextlib", "joblib", "xarray"}
 
 
 class DataError(ValueError):
-    """A fault in the input. The message names the place and the remedy."""
+    """A fault in the input. The message names the place and the remedy.
+
+    Where an option can settle the matter, each of ``options`` is a set of keyword arguments to
+    add to the call.
+    """
+
+    options: Sequence[Mapping[str, Any]] = ()
 
 
 class DataUnavailableError(DataError):

@@ -9,6 +9,7 @@ import xarray as xr
 from mortlib.errors import DataError
 from mortlib.labels import listing
 from mortlib.readers import names
+from mortlib.readers.questions import Question
 
 REMAINDER = "all other causes"
 _CODES = re.compile(r"([A-Z]\d\d(?:\.\d)?)(?:\s?[-–]\s?\*?([A-Z]\d\d(?:\.\d)?))?")
@@ -47,10 +48,10 @@ def settle(
         note(f"The causes {listing(inner)} lie inside others, and count once, in those.")
     rest = whole - parts.sum("cause", skipna=False)
     if rest.sum() < -0.005 * whole.sum():
-        raise DataError(
+        raise Question(
             f"{name}: the causes add up to more than their total, so some overlap. Keep causes "
-            "that do not overlap, or choose one, as in "
-            f"where={{'cause': {labels[totals.argmax()]!r}}}."
+            "that do not overlap, or choose one",
+            *({"where": {"cause": labels[at]}} for at in np.argsort(~totals, kind="stable")),
         )
     if rest.sum() <= 0.0005 * whole.sum():
         note("Totals over cause are left out, so that nothing counts twice.")

@@ -1,29 +1,33 @@
 """From a sheet of text to a table: its named columns, its body, and its numbers."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortlib.data import figures
 from mortlib.errors import DataError
-from mortlib.labels import listing
-from mortlib.readers import layout
+from mortlib.readers import figures, layout
 from mortlib.readers.headings import TOTAL, kind
 from mortlib.readers.names import COUNTS, KEYS, role, simplify
-from mortlib.readers.sheet import SPACES, Sheet, length
+from mortlib.readers.questions import Question
+from mortlib.readers.sheet import SPACES, Sheet, as_text, length
 
 UNHEADED = re.compile(r"column \d+|section( \w+)?")
+# What follows a header when it comes again.
+REPEAT = re.compile(r" ?#\d+$")
+_MOST_VOTES = 50_000
 
 
 @dataclass
 class Table:
     """A table of text. The index holds row numbers, and ``prose`` the titles and footnotes.
 
-    ``levels`` holds the cells of each header that was written on several rows. A large table
-    that is no maker's holds categories and floats instead: use ``labels`` and ``numbers``.
+    ``levels`` holds the cells of each header that was written on several rows. Columns are
+    categories, or a DataFrame's floats: read them with ``text``, ``labels`` and ``numbers``.
     """
 
     name: str
@@ -34,6 +38,7 @@ class Table:
     decimal: str | None = None
     title: str = ""
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    typed: frozenset[str] = frozenset()
 
     @cached_property
     def columns(self) -> dict[str, str]:
@@ -42,7 +47,7 @@ class Table:
 
     def text(self, name: str) -> pd.Series:
         """The column with this simplified name."""
-        return self.frame[self.columns[name]]
+        return pd.Series(np.asarray(self.labels(self.columns[name])), self.frame.index, object)
 
     def codes(self, name: str) -> pd.Series:
         """A column of codes in capitals, without the ``.0`` that some programs add to numbers."""
@@ -51,27 +56,44 @@ class Table:
     def labels(self, header: str) -> pd.Categorical:
         """A column as categories, in the order met."""
         if header not in self._labels:
-            column = self.frame[header]
-            codes, spellings = pd.factorize(_as_text(column) if column.dtype == float else column)
-            spellings = np.asarray(spellings, object)
-            self._labels[header] = pd.Categorical.from_codes(codes, pd.Index(spellings, object))
+            column = self.frame[header].array
+            if not isinstance(column, pd.Categorical):
+                codes, values = pd.factorize(column)
+                column = categorical(codes, [*map(as_text, values.tolist()), ""])
+            self._labels[header] = column
         return self._labels[header]
 
     def keep(self, rows: object) -> "Table":
         """The table with only some rows."""
-        return replace(self, frame=self.frame[rows])
+        frame = self.frame[rows]
+        columns = {
+            header: categorical(cells.array.codes, cells.array.categories)
+            if cells.dtype == "category"
+            else cells.array
+            for header, cells in frame.items()
+        }
+        return replace(self, frame=pd.DataFrame(columns, frame.index, frame.columns, copy=False))
 
-    def numbers(self, header: str) -> np.ndarray:
-        """A column as floats, with NaN for the cells that are marked as missing."""
-        values = self.frame[header].to_numpy()
-        if values.dtype != float:
-            values = figures.plain_numbers(values, self.decimal_mark)
-        if values is not None:
-            return values
+    def numbers(self, header: str, shares: bool = False) -> np.ndarray:
+        """A column as floats, with NaN where it is missing. ``shares`` may have percent signs."""
+        if self.frame[header].dtype == float:
+            return self.frame[header].to_numpy()
         cells = self.labels(header)
-        self.marked.add(header)
-        values = np.array([self._number(text, header) for text in cells.categories], dtype=float)
+        texts = cells.categories.to_numpy()
+        values = figures.plain_numbers(texts, self.decimal_mark)
+        if values is None:
+            self.marked.add(header)
+            values = np.array([self._number(text, header, shares) for text in texts], dtype=float)
         return values[cells.codes]
+
+    def has_percents(self, header: str) -> bool:
+        """Whether a column's cells have percent signs."""
+        return any(text.endswith("%") for text in self.written(header))
+
+    def written(self, header: str) -> np.ndarray:
+        """A column's different cells, but for the numbers of a workbook or a DataFrame."""
+        texts = [] if self.frame[header].dtype == float else self.labels(header).categories
+        return np.array([text for text in texts[:_MOST_VOTES] if text not in self.typed], object)
 
     @cached_property
     def marked(self) -> set[str]:
@@ -82,9 +104,11 @@ class Table:
     def _labels(self) -> dict[str, pd.Categorical]:
         return {}
 
-    def _number(self, text: str, header: str) -> float:
+    def _number(self, text: str, header: str, shares: bool) -> float:
         try:
-            return figures.number(text, self.decimal_mark)
+            if text.endswith("%") and not shares:
+                raise ValueError(text)
+            return figures.number(text, "." if text in self.typed else self.decimal_mark)
         except ValueError:
             row = self.frame.index[self.frame[header] == text][0]
             raise DataError(
@@ -99,20 +123,34 @@ class Table:
         if self.decimal:
             return self.decimal
         counts = [header for header in self.frame if role(header) not in KEYS]
-        votes, doubtful = figures.decimal_votes(self.frame[h].to_numpy() for h in counts)
+        votes, doubtful = figures.decimal_votes(map(self.written, counts))
         if votes:
             return max(".,", key=votes.__getitem__)
-        if not doubtful or self.separator in (",", SPACES, ""):
+        if not doubtful or self.separator in (",", SPACES) or (not self.separator and "," in doubtful):
             return "."
-        raise DataError(
-            f"{self.name}: '{doubtful}' could have decimals or a thousands separator. Save the "
-            "file without thousands separators, or pass decimal='.' or decimal=',' to ml.read."
-        )
+        raise which_mark(self.name, doubtful)
 
 
-def table(sheet: Sheet) -> Table:
-    """Find a sheet's header, set aside its titles and footnotes, and check every row's length."""
-    place = layout.find(sheet)
+def which_mark(name: str, number: str) -> Question:
+    """The question for a number such as 1.250."""
+    problem = f"{name}: '{number}' could have decimals or a thousands separator."
+    return Question(f"{problem} Give the decimal mark", {"decimal": ","}, {"decimal": "."})
+
+
+def categorical(codes: np.ndarray, texts: Any) -> pd.Categorical:
+    """The column of the ``texts`` at these positions, with its categories in the order met."""
+    codes, used = pd.factorize(codes)
+    same, labels = pd.factorize(np.asarray(texts, object)[used])
+    codes = codes if len(labels) == len(used) else same[codes]
+    return pd.Categorical.from_codes(codes, pd.Index(labels, object), validate=False)
+
+
+def table(sheet: Sheet, known: Callable[[str], object] | None = None) -> Table:
+    """Find a sheet's header, set aside its titles and footnotes, and check every row's length.
+
+    A list of records, whose headers are ``known``, has one row of them, and its blanks stay blank.
+    """
+    place = layout.of_records(sheet, known) if known else layout.find(sheet)
     rows = np.arange(place.start, place.end)
     sections = _sections(sheet, place)
     aside = [*_repeated_headers(sheet, place), *(r for by in sections.values() for r in by)]
@@ -122,95 +160,84 @@ def table(sheet: Sheet) -> Table:
     if not len(rows):
         raise DataError(f"{sheet.name} has a header but no rows of data.")
     _check_lengths(sheet, body, place.width)
-    headings = place.headings[: place.width]
-    frame = pd.DataFrame(
-        sheet.cells[body, : place.width], sheet.numbers[body], dtype=object, copy=False
-    )
-    frame = _named_columns(sheet.name, frame, [" ".join(cells) for cells in headings])
+    columns = [categorical(sheet.codes[body, at], sheet.texts) for at in range(place.width)]
+    frame, levels = _named_columns(place.headings[: place.width], columns, sheet.numbers[body])
     for header, labels in sections.items():
-        under = np.searchsorted(list(labels), rows) - 1
-        frame[header] = pd.Series(np.array([*labels.values(), ""])[under], frame.index, object)
+        frame[header] = categorical(np.searchsorted(list(labels), rows) - 1, [*labels.values(), ""])
     title, footer = (
         "\n".join(" ".join(filter(None, row)) for row in part)
-        for part in (sheet.cells[: place.top], sheet.cells[place.end :])
+        for part in (sheet[: place.top], sheet[place.end :])
     )
+    frame, prose = frame if known else _filled_down(_unpacked(frame)), f"{title}\n{footer}".strip()
     return Table(
-        sheet.name,
-        _filled_down(_unpacked(frame)),
-        f"{title}\n{footer}".strip(),
-        sheet.separator,
-        sheet.tab,
-        title=title,
-        levels={" ".join(cells): cells for cells in headings if len(cells) > 1},
+        sheet.name, frame, prose, sheet.separator, sheet.tab, None, title, levels, sheet.typed
     )
 
 
-def has_columns(sheet: Sheet) -> bool:
-    """Whether a sheet could be a table, rather than a cover page or a list of notes."""
-    rows = ([cell for cell in row if cell] for row in sheet.cells[1:300])
-    return any(any(map(figures.is_figure, cells[1:])) for cells in rows)
-
-
-def from_frame(frame: pd.DataFrame) -> Table:
+def from_frame(given: Any) -> Table:
     """A DataFrame as a table; a named index counts as columns, and rows count from 1."""
-    unnamed = not any(frame.index.names)
-    by_year = all(re.fullmatch(r"\d{4}", str(column)) for column in frame.columns)
-    name = "the DataFrame"
+    try:
+        frame = pd.DataFrame(given)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"Give a file's name or a DataFrame ({error}).") from None
     if frame.empty:
         raise DataError("The DataFrame is empty.")
+    unnamed = not any(frame.index.names)
+    by_year = all(re.fullmatch(r"\d{4}", str(column)) for column in frame.columns)
     if by_year and unnamed and frame.index.nlevels == 1:
         frame = frame.rename_axis("age")
     headings = [
-        tuple(filter(None, map(str, column if isinstance(column, tuple) else [column])))
+        tuple(filter(None, map(as_text, column if isinstance(column, tuple) else [column])))
         for column in frame.columns
     ]
     columns = [column for _, column in frame.items()]
     if by_year or not unnamed:
         headings = [(str(level or ""),) for level in frame.index.names] + headings
         columns = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)] + columns
-    text = pd.DataFrame(
-        np.array([_as_text(column) for column in columns]).T, range(1, len(frame) + 1), dtype=object
-    )
-    text = _named_columns(name, text, [" ".join(cells) for cells in headings])
-    levels = {" ".join(cells): cells for cells in headings if len(cells) > 1}
-    return Table(name, _unpacked(text), levels=levels)
+    typed: set[str] = set()
+    cells = [_as_column(column, typed) for column in columns]
+    frame, levels = _named_columns(headings, cells, pd.RangeIndex(1, len(frame) + 1))
+    return Table("the DataFrame", _unpacked(frame), levels=levels, typed=frozenset(typed))
 
 
-def _as_text(column: pd.Series | pd.Index) -> np.ndarray:
+def _as_column(column: pd.Series | pd.Index, typed: set[str]) -> Any:
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(float, na_value=np.nan)
     try:
         codes, values = pd.factorize(column)
     except TypeError:  # cells such as lists, which are refused by name if they are used
         codes, values = pd.factorize(column.map(str))
-    return np.array([*(str(value).strip() for value in values.tolist()), ""], object)[codes]
+    typed.update(as_text(value) for value in values if isinstance(value, float))
+    return categorical(codes, [*map(as_text, values.tolist()), ""])
 
 
 def _check_lengths(sheet: Sheet, body: slice | np.ndarray, width: int) -> None:
-    cells = sheet.cells[body]
+    codes, texts = sheet.codes[body], sheet.texts
     # A spreadsheet does not store empty cells, so none of its rows can be cut short.
     short = np.flatnonzero((sheet.lengths[body] < width) & bool(sheet.separator))
-    long = np.flatnonzero(cells[:, width:].astype(bool).any(axis=1))
+    long = np.flatnonzero(codes[:, width:].any(axis=1))
     faults = {
-        "is cut short": (row for row in short if cells[row, 0] != "Total"),
+        "is cut short": (row for row in short if texts[codes[row, 0]] != "Total"),
         # A flag may stand in a column of its own after the last number.
         "has cells beyond the last header": (
-            row for row in long if not figures.unflagged("0 " + "".join(cells[row, width:]))[1]
+            row for row in long if not figures.unflagged("0 " + "".join(texts[codes[row, width:]]))[1]
         ),
     }
     for problem, rows in faults.items():
         if (row := next(rows, None)) is not None:
             raise DataError(
-                f"{sheet.name}, row {sheet.numbers[body][row]} {problem}: {length(cells[row])} "
+                f"{sheet.name}, row {sheet.numbers[body][row]} {problem}: {length(codes[row])} "
                 f"cells for {width} columns. Mend the row, or get the file again."
             )
 
 
 def _repeated_headers(sheet: Sheet, place: layout.Layout) -> list[int]:
     found = []
-    for header in sheet.cells[place.top : place.start]:
+    for header in sheet[place.top : place.start]:
         column = length(header) - 1
-        rows = np.flatnonzero(sheet.cells[place.start : place.end, column] == header[column])
-        rows += place.start
-        found += rows[(sheet.cells[rows] == header).all(axis=1)].tolist()
+        rows = np.flatnonzero((sheet.texts == header[column])[sheet.codes[:, column]])
+        rows = rows[(rows >= place.start) & (rows < place.end)]
+        found += rows[(sheet[rows] == header).all(axis=1)].tolist()
     return found
 
 
@@ -219,12 +246,12 @@ def _sections(sheet: Sheet, place: layout.Layout) -> dict[str, dict[int, str]]:
     if not len(place.lone_rows) or len(place.lone_rows) > (place.end - place.start) * 2 / 3:
         return {}
     full = np.setdiff1d(np.arange(place.start, place.end), place.lone_rows)[:50]
-    taken = {kind(next(filter(None, sheet.cells[row]))) for row in full} & set(KEYS)
+    taken = {kind(next(filter(None, sheet[row]))) for row in full} & set(KEYS)
     taken |= {role(cell) for cells in place.headings for cell in cells} & set(KEYS)
     found: dict[str, dict[int, str]] = {}
-    above = [place.top - 1] if place.top and sum(map(bool, sheet.cells[place.top - 1])) == 1 else []
+    above = [place.top - 1] if place.top and sum(map(bool, sheet[place.top - 1])) == 1 else []
     for row in [*above, *place.lone_rows.tolist()]:
-        label = "".join(sheet.cells[row])
+        label = "".join(sheet[row])
         dim = "sex" if kind(label) == TOTAL and "sex" not in taken else kind(label)
         if dim in KEYS and dim not in taken:
             found.setdefault(f"section {dim}", {})[row] = label
@@ -234,24 +261,27 @@ def _sections(sheet: Sheet, place: layout.Layout) -> dict[str, dict[int, str]]:
     return {name: by for name, by in found.items() if min(by) < full[0] and max(by) >= place.start}
 
 
-def _named_columns(name: str, frame: pd.DataFrame, headers: list[str]) -> pd.DataFrame:
-    """Columns with no header are numbered, and dropped if empty; so are repeats with no role."""
-    kept: dict[str, int] = {}
-    for position, header in enumerate(headers):
-        cells = frame[position].to_numpy()
-        if header in kept and role(header) in KEYS and (cells == frame[kept[header]]).all():
+def _named_columns(
+    headings: list[tuple[str, ...]], columns: list[Any], index: Any
+) -> tuple[pd.DataFrame, dict[str, tuple[str, ...]]]:
+    """Columns with no header are numbered, and dropped if empty. Repeated headers are counted."""
+    kept, levels = {}, {}
+    for position, (cells, column) in enumerate(zip(headings, columns, strict=True)):
+        header = first = " ".join(cells)
+        if header in kept and role(header) in KEYS and np.array_equal(column, kept[header]):
             continue  # two tables side by side
-        if header in kept and (role(header) or any(map(kind, [header, *header.split()]))):
-            raise DataError(
-                f"{name} has more than one column called '{listing([header])}'. Remove or "
-                "rename one."
-            )
-        if header and header not in kept:
-            kept[header] = position
-        elif cells.any():
-            kept[f"column {position + 1}"] = position
-    frame = frame if len(kept) == len(headers) else frame[list(kept.values())]
-    return frame.set_axis(pd.Index(list(kept), object), axis=1)
+        empty = not any(column.categories) if column.dtype != float else np.isnan(column).all()
+        if empty and (not header or header in kept):
+            continue
+        header, count = header or f"column {position + 1}", 1
+        while header in kept:
+            header = f"{first} #{(count := count + 1)}"
+        kept[header] = column
+        if len(cells := cells + (f"#{count}",) * (count > 1)) > 1:
+            levels[header] = cells
+    if not kept:
+        raise DataError("The table is empty.")
+    return pd.DataFrame(kept, index, pd.Index(list(kept), object), copy=False), levels
 
 
 def _unpacked(frame: pd.DataFrame) -> pd.DataFrame:
@@ -260,21 +290,24 @@ def _unpacked(frame: pd.DataFrame) -> pd.DataFrame:
     headers = first.partition("\\")[0].split(",")
     if "\\" not in first or len({*headers, *frame.columns}) < len(headers) + frame.shape[1]:
         return frame
-    if not (frame[first].str.count(",") == len(headers) - 1).all():
+    if not (frame[first].astype(str).str.count(",") == len(headers) - 1).all():
         return frame
-    parts = pd.DataFrame([c.split(",") for c in frame[first]], frame.index, headers, object)
+    packed = frame[first].array
+    labels = zip(*(label.split(",") for label in packed.categories), strict=True)
+    columns = {h: categorical(packed.codes, part) for h, part in zip(headers, labels, strict=True)}
+    parts = pd.DataFrame(columns, frame.index)
     return pd.concat([parts, frame.drop(columns=first)], axis=1)
 
 
 def _filled_down(frame: pd.DataFrame) -> pd.DataFrame:
     """Leading columns whose labels are written once, on the first row of each group."""
     for header in frame.columns[:-1]:
-        cells = frame[header].to_numpy()
-        if not cells[0] or cells[:2].all() or role(header) in COUNTS or kind(header):
+        cells = frame[header].array
+        if not cells[0] or all(cells[:2]) or role(header) in COUNTS or kind(header):
             break
-        written = np.flatnonzero(cells)
+        written = np.flatnonzero(cells != "")
         if 2 * len(written) > len(cells) or header == "Notes":
             break
         above = np.searchsorted(written, np.arange(len(cells)), side="right") - 1
-        frame = frame.assign(**{header: pd.Series(cells[written][above], frame.index, object)})
+        frame[header] = cells[written[above]]
     return frame

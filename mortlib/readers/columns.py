@@ -1,20 +1,18 @@
 """Which columns of a table are its labels, and which its numbers."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from mortlib.data.mortality import DIMS
 from mortlib.errors import DataError
 from mortlib.labels import listing
 from mortlib.readers import headings, keys, life_tables, names
-from mortlib.readers.cells import UNHEADED, Table
+from mortlib.readers.cells import REPEAT, UNHEADED, Table
 from mortlib.readers.headings import LIFE_TABLE, OTHER, TOTAL, UNKNOWN, Heading, kind
-from mortlib.readers.request import HEADING, Request
+from mortlib.readers.questions import NotUnderstood, Options, Question
+from mortlib.readers.request import HEADING, UNUSED, Request
 
-
-class NotUnderstood(DataError):
-    """A table lacks the age, the year or the counts, and may be one sheet among others."""
+_SOME_YEAR = 2020
 
 
 @dataclass
@@ -22,7 +20,7 @@ class Plan:
     """``keys`` are the headers of label columns by dimension; ``values`` the columns of numbers.
 
     ``fixed`` holds labels that come from the title, and ``measures`` the columns that say what
-    each row's number is. ``spare`` is whether any of the ``others`` holds numbers.
+    each row's number is. ``spare`` are those of the ``others`` that hold numbers.
     """
 
     keys: dict[str, str]
@@ -30,7 +28,7 @@ class Plan:
     fixed: dict[str, str] = field(default_factory=dict)
     measures: list[str] = field(default_factory=list)
     others: list[str] = field(default_factory=list)
-    spare: bool = False
+    spare: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -52,10 +50,17 @@ class Plan:
 
 def plan(table: Table, request: Request) -> Plan:
     """Work out a table's columns from their headers and their cells."""
-    named = request.headers_in(table)
+    given = request.headers_in(table)
+    named = {role: headers[0] for role, headers in given.items() if role != UNUSED}
     samples = {header: keys.sample(table, header) for header in table.frame}
-    free = [header for header in table.frame if header not in named.values()]
-    letters = any(word in ("f", "w", "h") for header in free for word in names.words(header))
+    free = [h for h in table.frame if not any(h in headers for headers in given.values())]
+    for header in free:
+        if (first := REPEAT.sub("", header)) != header and first in free:
+            if (role := names.role(first)) in request.roles and role not in named:
+                raise keys.which_column(table, str(role), [first, header])
+            if any(map(kind, [first, *first.split()])):
+                raise DataError(f"{table.name} has more than one column called '{first}'. Keep one.")
+    letters = has_letters(free)
     said = {h: headings.heading(table.levels.get(h, (h,)), letters) for h in free}
     found = Plan(keys.find(table, named, samples, said))
     free = [header for header in free if header not in found.keys.values()]
@@ -73,9 +78,30 @@ def plan(table: Table, request: Request) -> Plan:
     _find_values(table, found, numeric, request)
     used = {*found.keys.values(), *found.values, *found.measures}
     found.others = [header for header in table.frame if header not in used]
-    found.spare = any(header in numeric and samples[header] for header in found.others)
-    _check_complete(table, found, numeric)
+    found.spare = [header for header in found.others if header in numeric and samples[header]]
+    _check_complete(table, found, numeric, request)
     return found
+
+
+def has_letters(headers: list[str]) -> bool:
+    """Whether single letters in these headers are sexes, so that M is not a rate."""
+    return any(word in ("f", "w", "h") for header in headers for word in names.words(header))
+
+
+def not_understood(table: Table, found: Plan, lacking: list[str]) -> NotUnderstood:
+    """The refusal of a table that is ``lacking`` columns, with those that could be the first."""
+    role, remedy = lacking[0], "Name it"
+    headers = [h for h in found.others if keys.are(role, keys.sample(table, h))]
+    headers = headers if role in names.KEYS else found.spare[::-1]
+    options: list[Options] = [{"columns": {role: header}} for header in headers]
+    if role == "year":
+        remedy = "Name it, or give the table's year" if options else "Give the table's year"
+        options.append({"year": _SOME_YEAR})
+    return NotUnderstood(
+        f"{table.name} has no column that is recognised as the {' or the '.join(lacking)}. "
+        f"{found.describe()} {remedy if options else 'Add it, or name it and give its labels'}",
+        *options,
+    )
 
 
 def _is_measure(header: str, cells: list[str]) -> bool:
@@ -131,7 +157,7 @@ def _columns_of(
     plain = {h: s for h, s in group.items() if not s.labels and (s.quantity or s.rest == TOTAL)}
     exact = any(said.doubt < 2 and not said.rest for said in plain.values())
     if not dims or (exact and not dims & {"age", "year"}):
-        return _single_column(table, found, quantity, plain)
+        return _single_column(table, found, quantity, plain, request)
     chosen = {header: said for header, said in group.items() if set(said.labels) == dims}
     chosen = _by_heading(table, found, chosen, request)
     for header, said in group.items():
@@ -153,17 +179,14 @@ def _columns_of(
 
 
 def _single_column(
-    table: Table, found: Plan, quantity: str, group: dict[str, Heading]
+    table: Table, found: Plan, quantity: str, group: dict[str, Heading], request: Request
 ) -> dict[str, Heading]:
     doubts = {header: (said.doubt, bool(said.rest)) for header, said in group.items()}
     best = [header for header in group if doubts[header] == min(doubts.values())]
     best = [header for header in best if not keys.is_empty(table, header)] or best[:1]
     if len(best) > 1 and group[best[0]].doubt != 2:
         role = "deaths" if quantity == "unnamed" else quantity
-        raise DataError(
-            f"{table.name}: both '{best[0]}' and '{best[1]}' could be the {role}. Name one, as in "
-            f"columns={{'{role}': '{best[0]}'}}."
-        )
+        raise keys.which_column(table, "exposures" if role in request.skipped else role, best)
     if best and quantity != "unnamed" and group[best[0]].rest:
         found.notes.append(f"The column '{best[0]}' is read as the {quantity}.")
     return {header: group[header] for header in best[:1]}
@@ -176,25 +199,29 @@ def _by_heading(
     rests = list(dict.fromkeys(said.rest for said in group.values()))
     if len(rests) == 1:
         return group
-    if request.columns.get("cause") == HEADING:
-        request.named.add("cause")
+    if request.columns.get("cause") == [HEADING]:
         for said in group.values():
             said.labels["cause"] = said.rest or TOTAL
         return group
-    wanted = request.where.get(HEADING, "" if "" in rests else TOTAL).lower()
-    if not (chosen := {h: said for h, said in group.items() if said.rest.lower() == wanted}):
-        raise DataError(
-            f"{table.name} has columns for each of {listing(rests)}. Choose one, as in "
-            f"where={{'{HEADING}': '{rests[0]}'}}; if they are causes, pass "
-            f"columns={{'cause': '{HEADING}'}}."
+    chosen = [rests[at] for at in request.choose_table(rests)]
+    if len(chosen) > 1 and HEADING not in request.where:
+        chosen = [rest for rest in ("", TOTAL) if rest in rests][:1] or chosen
+    if len(chosen) > 1:
+        first, *options = ({"where": {HEADING: rest}} for rest in chosen)
+        raise Question(
+            f"{table.name} has columns for each of {listing(rests)}. Choose one, or make them "
+            "causes",
+            *(first, {"columns": {"cause": HEADING}}, *options),
         )
-    request.filtered.add(HEADING)
-    return chosen
+    return {header: said for header, said in group.items() if said.rest == chosen[0]}
 
 
-def _check_complete(table: Table, found: Plan, numeric: dict[str, Heading]) -> None:
+def _check_complete(table: Table, found: Plan, numeric: dict[str, Heading], request: Request) -> None:
     across = [set(said.labels) for said in found.values.values()]
     dims = set(found.keys) | (set.intersection(*across) if across else set())
+    if "year" not in dims and request.year:
+        found.fixed["year"], dims = request.year, dims | {"year"}
+        request.met.add(("year", request.year))
     dated = [h for h in found.others if kind(h) == "year" or keys.hints_at("year", h)]
     if "year" not in dims and "age" in dims and found.values and not dated:
         for place, text in (("sheet's name", table.tab), ("title", table.title)):
@@ -204,12 +231,7 @@ def _check_complete(table: Table, found: Plan, numeric: dict[str, Heading]) -> N
                 told.append(f"The year, {years[0]}, is taken from the {place}.")
     lacking = [dim for dim in ("age", "year") if dim not in dims] + ["deaths"] * (not found.values)
     if lacking:
-        guess = _guess(table, lacking[0], found.others, numeric)
-        remedy = f"Name it, as in columns={{'{lacking[0]}': '{guess}'}}" if guess else "Add it"
-        raise NotUnderstood(
-            f"{table.name} has no column that is recognised as the {' or the '.join(lacking)}. "
-            f"{found.describe()} {remedy}."
-        )
+        raise not_understood(table, found, lacking)
     if dims - set(found.keys) - set(found.fixed) - {"sex"}:
         stray = [h for h in found.others if h in numeric and _is_stray(h, numeric[h])]
         if stray:
@@ -219,10 +241,3 @@ def _check_complete(table: Table, found: Plan, numeric: dict[str, Heading]) -> N
 def _is_stray(header: str, said: Heading) -> bool:
     ours = said.quantity in (None, "unnamed") and said.rest != TOTAL
     return ours and bool(re.search(r"\d", header)) and not UNHEADED.fullmatch(header)
-
-
-def _guess(table: Table, role: str, headers: list[str], numeric: Iterable[str]) -> str | None:
-    likely = (
-        [h for h in headers if keys.are(role, keys.sample(table, h))] if role != "deaths" else []
-    )
-    return next(iter(likely + [h for h in reversed(headers) if h in numeric] + headers), None)

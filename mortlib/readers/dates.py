@@ -9,7 +9,12 @@ from mortlib.readers import intervals
 from mortlib.readers.cells import Table
 from mortlib.readers.records import Reading
 
-_NEW_YEAR = re.compile(r"(?i)\b(1(st|\.|er)? jan|january 1\b|31(st|\.)? de[cz]|december 31)|pjan")
+_TURN_OF_YEAR = re.compile(
+    r"(?i)(?P<start>\b0?1(st|\.|er)? (de )?(jan|enero)|\bjan(uary|\.)? 1(st)?\b|pjan)"
+    r"|(?P<end>\b31(st|\.)? (de )?d[eéi][cz]|\bdec(ember|\.)? 31)"
+)
+# A line with one of these words dates the file, not its numbers.
+_OF_THE_FILE = re.compile(r"(?i)extract|updat|publi|releas|download|revis|creat")
 
 
 def mid_year(starts: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
@@ -20,31 +25,43 @@ def mid_year(starts: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
     return both[labels].assign(year=both["year"].astype(str), value=mean)
 
 
-def as_years(reading: Reading, rows: pd.DataFrame, stocks: bool, table: Table) -> pd.DataFrame:
-    """Rows with years in place of dates. ``stocks`` are populations, not counts over a year."""
+def as_years(rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows with years in place of dates, if all are the same day of their year."""
     dates = {label: intervals.date(label) for label in rows["year"].unique()}
-    parts = {date[1] for date in dates.values() if date}
-    if not all(dates.values()) or len(parts) > 1:
-        if stocks and _NEW_YEAR.search(
-            " ".join([table.title, *map(str, table.frame.iloc[0]), *table.frame])
-        ):
-            reading.warnings.append(
-                "These look like populations at the turn of the year, and are used as they are. "
-                "Head each with its date, like 2020-01-01, to get the mean of start and end."
-            )
+    if not all(dates.values()) or len({date[1] for date in dates.values() if date}) > 1:
         return rows
-    years = rows["year"].astype(object).map({k: date[0] for k, date in dates.items() if date})
-    if not stocks or parts == {"middle"}:
-        return rows.assign(year=years.astype(str))
-    years += parts == {"end"}
-    rows = mid_year(rows.assign(year=years), rows.assign(year=years - 1))
-    if rows.empty:
+    years = {label: str(date[0]) for label, date in dates.items() if date}
+    return rows.assign(year=rows["year"].astype(object).map(years))
+
+
+def as_exposures(
+    reading: Reading, rows: pd.DataFrame, table: Table, headers: list[str], alone: bool
+) -> pd.DataFrame:
+    """Populations at the turn of the year become the mean of each year's start and end.
+
+    Their dates may say so, or their ``headers``; or, if they are ``alone`` in it, their table.
+    """
+    dated = {date and date[1] for date in map(intervals.date, rows["year"].unique())}
+    lines = [table.name, *table.title.splitlines(), *map(str, table.frame.iloc[0])] * alone
+    lines = headers + [line for line in lines if not _OF_THE_FILE.search(line)]
+    said = {match.lastgroup for line in lines if (match := _TURN_OF_YEAR.search(line))}
+    parts = dated if alone and None not in dated else said
+    years = pd.to_numeric(as_years(rows)["year"].astype(object), errors="coerce") if parts else None
+    if parts not in ({"start"}, {"end"}) or years is None or years.isna().any():
+        return rows
+    years = years.astype(int) + (parts == {"end"})
+    means = mid_year(rows.assign(year=years), rows.assign(year=years - 1))
+    if means.empty and None not in dated:
         raise DataError(
             f"{reading.source.name} gives no year's population at both its start and its end. Add "
             "the year before or after, or write a year in place of the date to use it as it is."
         )
     reading.warnings.append(
-        "These are populations at the turn of the year, so a year's exposure is the mean of its "
-        "start and end."
+        "These are populations at the turn of the year, "
+        + (
+            "and are used as they are, since no year has both its start and its end."
+            if means.empty
+            else "so a year's exposure is the mean of its start and end."
+        )
     )
-    return rows
+    return rows if means.empty else means

@@ -12,6 +12,7 @@ from mortlib.labels import listing
 from mortlib.paths import table_path
 from mortlib.readers.cells import Table
 from mortlib.readers.records import Reading, stack
+from mortlib.readers.request import which_country
 
 MAKER = "the Human Cause-of-Death Database"
 TERMS = "cite it, and do not redistribute it"
@@ -70,10 +71,7 @@ def members(
     if country and len(countries) > 1:
         found = [match for match in found if match[1].upper() == country.upper()]
     if len(countries) > 1 and not (country and found):
-        raise DataError(
-            f"{archive} holds the countries {listing(countries, 60)}. Choose one, as in "
-            f"where={{'country': '{countries[0]}'}}."
-        )
+        raise which_country(archive, countries)
     return {q: m.string for end, q in _MEMBERS.items() for m in found if m[2] == end}
 
 

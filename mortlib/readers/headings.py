@@ -27,6 +27,18 @@ _NOT_COUNTS = (
 _THOUSANDS = (
     r"thousands?|ths|tausend|milliers|en miles|\(miles\)|['(]000s?\b|(?:\(|in )1[ ,.]?000\b"
 )
+_MILLIONS = r"(?<!\d )(?<!per )(?:millions?|millionen|mio|millones)"
+_MULTIPLES = {_THOUSANDS: 1e3, _MILLIONS: 1e6, "^hundreds$": 1e2, "^tens$": 10.0}
+_DIVISOR = re.compile(
+    r"(?:per|je|pour|por|[×*]|\bx(?= ?1))[ _]?(1(?:[,.' ]?0){2,}|10*(?=k))(k?)"
+    r"|(?<![\d,.])(1(?:[,.' ]?0){2,})[ *×_]*n?[qm](?![a-w])"
+)
+_FRACTIONS = {
+    "‰|per thousand|per ?mille|promille|pour mille|por mil": 1e-3,
+    "per million": 1e-6,
+    # A number before it is some other rate, such as one of interest.
+    r"(?<!\d)(?<!\d )(?:%|per ?cent(?:age)?|pct|prozent|pour ?cent)": 1e-2,
+}
 _YEAR = r"(?<![\d,.])(?:\d{4}-\d\d-\d\d|\d\d\.\d\d\.\d{4}|\d{4}(?: ?[-–] ?\d{4})?)(?!\d)"
 
 
@@ -82,6 +94,8 @@ def measure(text: str) -> str | None:
         return role
     if _has(_LIFE_TABLE, text):
         return LIFE_TABLE
+    if _has(_RATES, text) and _has(_DEATHS, text) and not _has(_NOT_COUNTS, text):
+        return quantity_in(text)
     if "%" in text or _has(_NOT_COUNTS, text) or names.is_average(text):
         return OTHER
     return quantity_in(text)
@@ -90,16 +104,17 @@ def measure(text: str) -> str | None:
 def scale_in(text: str, quantity: str | None) -> float:
     """What the numbers must be multiplied by: "per 100,000" for rates, or "thousands"."""
     folded = names.fold(text)
-    if quantity != "rates":
-        return 1000.0 if re.search(rf"(?<![a-z])(?:{_THOUSANDS})(?![a-z])", folded) else 1.0
-    if match := re.search(r"(?:per|je|pour|por)[ _]?(\d[\d,.' ]*\d|\d(?=k))(k?)", folded):
-        return 1 / (max(float(re.sub(r"\D", "", match[1])), 1) * (1000 if match[2] else 1))
-    return 1e-3 if "per thousand" in folded else 1e-6 if "per million" in folded else 1.0
+    if quantity == "rates" and (match := _DIVISOR.search(folded)):
+        digits = re.sub(r"\D", "", match[1] or match[3])
+        return 1 / (max(float(digits), 1) * (1000 if match[2] else 1))
+    words = _FRACTIONS if quantity == "rates" else _MULTIPLES
+    return next((n for w, n in words.items() if re.search(rf"(?<![a-z])(?:{w})(?![a-z])", folded)), 1)
 
 
 def sexes_in(text: str) -> set[str]:
     """The sexes that a title names in full."""
-    return {sex for word in names.words(text) if len(word) > 1 and (sex := names.sex(word))}
+    words = names.words(re.sub("(?i)isle of man", "", text))
+    return {sex for word in words if len(word) > 1 and (sex := names.sex(word))}
 
 
 def years_in(text: str) -> list[str]:
@@ -138,7 +153,7 @@ def _take_apart(text: str, found: Heading, letters: bool) -> str:
     said = measure(text)
     if said in ("deaths", "exposures", "rates", LIFE_TABLE, OTHER):
         found.quantity = said
-    text = re.sub(rf"(?i){_PER}|(?<![a-z])(?:in )?(?:{_THOUSANDS})(?![a-z])", " ", text)
+    text = re.sub(rf"(?i){_PER}|(?<![a-z])(?:in )?(?:{_THOUSANDS}|{_MILLIONS})(?![a-z])", " ", text)
     if len(years := years_in(text)) == 1 and "year" not in found.labels:
         found.labels["year"], text = years[0], text.replace(years[0], " ")
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])_|_(?=[^\W\d])|[(),]", " ", text)

@@ -8,11 +8,11 @@ import pandas as pd
 
 from mortlib.data.source import Source
 from mortlib.errors import DataError
-from mortlib.labels import listing
 from mortlib.readers.cells import Table
 from mortlib.readers.dates import mid_year
-from mortlib.readers.life_tables import READ_RATES
+from mortlib.readers.life_tables import IsLifeTable
 from mortlib.readers.records import Reading, stack
+from mortlib.readers.request import which_country
 
 MAKER = "the Human Mortality Database"
 TERMS = "CC BY 4.0"
@@ -36,12 +36,12 @@ def read(table: Table) -> Reading:
     assert title
     kind, basis = title[1].lower(), title[2].lower()
     by_period = basis not in ("cohort", "lexis") and {"female", "male"} <= set(table.columns)
+    if kind == "life tables":
+        raise IsLifeTable(table.name)
     if not by_period:
         raise DataError(
             f"{table.name} holds HMD's {kind} ({basis}), not counts by age and calendar year. "
             "Use the period files, such as Deaths_1x1.txt and Exposures_1x1.txt."
-            + f" {READ_RATES}"
-            * (kind == "life tables")
         )
     keys = {dim: table.text(dim) for dim in ("age", "year")}
     rows = stack(table, keys, "sex", {table.columns[sex]: sex for sex in ("female", "male")})
@@ -67,10 +67,7 @@ def members(archive: Path, names: Sequence[str], country: str | None) -> dict[st
     if country and any(countries):
         found = [match for match in found if code[match].lower() == country.lower()]
     if countries and (not found or (len(countries) > 1 and not country)):
-        raise DataError(
-            f"{archive.name} holds the countries {listing(countries, 60)}. Choose one, as in "
-            f"where={{'country': '{countries[0]}'}}."
-        )
+        raise which_country(archive.name, countries)
     found.sort(key=lambda match: _FINEST_FIRST.index(match[3]), reverse=True)
     return {match[2].lower(): match.string for match in found}
 

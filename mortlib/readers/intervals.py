@@ -17,6 +17,7 @@ _DATE = re.compile(rf"\d\W*({_MONTH})|({_MONTH})\w*\W*\d|^\d+[-/.]\d+[-/.]\d+|^\
 _UNITS = r"years?|yrs?|jahren?|jahr|-?j.{1,2}hriger?|ans?|anos?|anni|ar|jaar"
 _FILLERS = r"\b(?:(?:of )?age[ds]?|old|from|von|de|d'|alter|edad)(?![a-z])"
 _BELOW = "<|under|lessthan|below|unter|moins|menos|menor(?:es)?|y_lt"
+_DOWNWARDS = "(?:and|&|or)(?:under|below|younger|less)|undjunger|(?:et|ou)moins|[yo]menos"
 _UPWARDS = (
     r"\+|-|p|_?plus|(?:and|&|or)_?(?:over|older|above|more|up)|(?:und|oder|u\.)(?:mehr|alter)"
     r"|(?:et|ou)(?:plus|\+)|[yo]mas"
@@ -32,6 +33,8 @@ def age_interval(label: str) -> Interval:
         interval: Interval = (0, 1)
     elif match := re.fullmatch(rf"(?:{_BELOW})(\d{{1,3}})", text):
         interval = (0, int(match[1]))
+    elif match := re.fullmatch(rf"(?:<=|≤)(\d{{1,3}})|(\d{{1,3}})(?:{_DOWNWARDS})", text):
+        interval = (0, int(match[1] or match[2]) + 1)
     elif match := re.fullmatch(rf"(?:>=|≥|y_ge|ab)(\d{{1,3}})|(\d{{1,3}})_?(?:{_UPWARDS})", text):
         interval = (int(match[1] or match[2]), math.inf)
     elif match := re.fullmatch(rf"(\d{{1,3}})(?:bis|to|and|a|-)(?:{_BELOW})(\d{{1,3}})", text):
@@ -44,7 +47,7 @@ def age_interval(label: str) -> Interval:
             "the column as text and type the group again, or write it as '1 to 4'"
         )
     else:
-        raise ValueError("is not an age. Write ages like 65, 65-69 or 85+")
+        raise ValueError("is not an age. Write ages like 65, 65-69 or 85+, or give labels")
     if re.search(r"(?i)\((?:in )?(days?|weeks?|months?)\)", label):
         raise ValueError("is not an age in years. Add the infants' deaths up as age 0")
     if not interval[0] < interval[1] or interval[0] > OLDEST:
@@ -62,7 +65,11 @@ def year_interval(label: str) -> Interval:
     marks = r"\(provisional.*\)|\(p\)|\[(?:note ?\d+|[pr])\]|\*+$|(?<=\d) ?[pr]$"
     text = re.sub(rf"{marks}|\s|^'|[.,]0+$", "", label.lower())
     text = re.sub(r"^(\d)[.,'’](\d{3})$", r"\1\2", text)
-    match = re.fullmatch(r"(\d{4})(?:(?:[-–—]|to)(\d{4})|[+-])?", text)
+    if short := re.fullmatch(r"(\d{4})(?:/(\d\d)|[-–](1[3-9]|[2-9]\d))", text):  # not a month
+        years = (int(short[2] or short[3]) - int(short[1])) % 100
+        text = f"{short[1]}-{int(short[1]) + years}" if 0 < years < 10 else text
+    later = "[+-]|(?:and|&|or)(?:later|after|beyond|over)|onwards?"
+    match = re.fullmatch(rf"(\d{{4}})(?:(?:[-–—/]|to)(\d{{4}})|{later})?", text)
     if not match or not YEARS[0] <= int(match[1]) <= int(match[2] or match[1]) <= YEARS[1]:
         raise ValueError(f"is not a year from {YEARS[0]} to {YEARS[1]}, like 1999 or 1995-1999")
     return int(match[1]), int(match[2] or match[1]) + 1

@@ -1,22 +1,23 @@
 """Which columns hold the age, year, sex and cause, going by their headers and their cells."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
-from mortlib.data import figures
 from mortlib.data.mortality import DIMS
-from mortlib.errors import DataError
-from mortlib.readers import names
+from mortlib.readers import figures, names
 from mortlib.readers.cells import UNHEADED, Table
 from mortlib.readers.headings import UNKNOWN, Heading, kind
+from mortlib.readers.questions import Question
+from mortlib.readers.sheet import as_text
 
 # A header with the first word may be that column, unless it also has one of the second.
 _HINTS = {
-    "age": ("age|ages|alter|edad", "span|width|end|upper|max|to|stop|id|median|mean|mother|entry"),
+    "age": ("age|ages|alter|edad", "span|width|end|upper|max|to|stop|id|mid|median|mean|mother|entry"),
     "year": (
-        "year|yr|date|jahr|annee|ano",
-        "birth|born|source|cohort|update|age|end|entry|naissance",
+        "year|yr|date|time|jahr|annee|ano",
+        "birth|born|source|cohort|update|age|end|entry|naissance|id|mid",
     ),
     "sex": ("sex|gender", "id"),
     "cause": ("cause|causes", "id|deaths"),
@@ -28,7 +29,7 @@ def sample(table: Table, header: str) -> list[str]:
     cells = table.frame[header]
     if len(cells) > 300:
         cells = cells.iloc[np.r_[:150, np.linspace(0, len(cells) - 1, 150, dtype=int)]]
-    return [str(cell) for cell in dict.fromkeys(cells.dropna()) if cell != ""]
+    return [as_text(cell) for cell in dict.fromkeys(cells.dropna()) if cell != ""]
 
 
 def is_empty(table: Table, header: str) -> bool:
@@ -128,8 +129,12 @@ def _one_of(table: Table, dim: str, headers: list[str], samples: dict[str, list[
             pairs = zip(ours.categories, theirs.categories, strict=True)
             same = all(a == b for a, b in pairs if a.isdigit() and b.isdigit())
         if not same:
-            raise DataError(
-                f"{table.name}: both '{headers[0]}' and '{other}' could be the {dim}. Name one, "
-                f"as in columns={{'{dim}': '{other}'}}."
-            )
+            raise which_column(table, dim, [headers[0], other])
     return headers[0]
+
+
+def which_column(table: Table, role: str, headers: Sequence[str]) -> Question:
+    """The question for several columns that could be meant."""
+    both = "both " * (len(headers) == 2) + " and ".join(f"'{header}'" for header in headers)
+    options = ({"columns": {role: header}} for header in headers)
+    return Question(f"{table.name}: {both} could be the {role}. Name one", *options)

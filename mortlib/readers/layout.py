@@ -2,18 +2,19 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from mortlib.data.figures import is_figure
 from mortlib.errors import DataError
 from mortlib.readers import names
-from mortlib.readers.headings import TOTAL, UNKNOWN, kind
-from mortlib.readers.sheet import SPACES, Sheet, length, sparse_rows
+from mortlib.readers.figures import is_figure
+from mortlib.readers.headings import TOTAL, UNKNOWN, kind, sexes_in
+from mortlib.readers.sheet import SPACES, Sheet, length
 
 Row = list[str]
-_TOP_ROWS, _FOOTER_ROWS, _HEADER_ROWS = 300, 3000, 6
+_TOP_ROWS, _FOOTER_ROWS, _HEADER_ROWS = 300, 3000, 10
 _NOTE = re.compile(r"(?i)#|©|(sources?|notes?|footnotes?|quelle|fuente)\b|.*\w:$")
 
 
@@ -31,10 +32,10 @@ class Layout:
 
 def find(sheet: Sheet) -> Layout:
     """The layout of the one table in a sheet."""
-    lone = sparse_rows(sheet.cells, 1)
-    rules = [int(row) for row in lone[lone > 1][:_FOOTER_ROWS] if "---" in sheet.cells[row]]
-    end = rules[0] if rules else len(sheet.cells)  # WONDER's footer starts so
-    rows = sheet.cells[: min(end, _TOP_ROWS)].tolist()
+    lone = np.flatnonzero((sheet.codes != 0).sum(axis=1, dtype=np.int16) == 1)
+    rules = [int(row) for row in lone[lone > 1][:_FOOTER_ROWS] if "---" in sheet[row]]
+    end = rules[0] if rules else len(sheet)  # WONDER's footer starts so
+    rows = sheet[: min(end, _TOP_ROWS)].tolist()
     top = _main_header(sheet, rows)
     start = top + 1
     stub = min(_first(row) for row in rows[top:] if row is rows[top] or _is_numeric(row))
@@ -43,7 +44,7 @@ def find(sheet: Sheet) -> Layout:
             start += 1
         while top and start - top < _HEADER_ROWS and _above(rows[top - 1], rows[top:start], stub):
             top -= 1
-    if any(row == rows[top] for row in sheet.cells[end : end + _FOOTER_ROWS].tolist()):
+    if any(row == rows[top] for row in sheet[end : end + _FOOTER_ROWS].tolist()):
         raise DataError(f"{sheet.name} holds a second table after its footer. Keep one a file.")
     width = max(map(length, rows[top:start]))
     end = _body_end(sheet, start, end, width, stub)
@@ -51,7 +52,25 @@ def find(sheet: Sheet) -> Layout:
     return Layout(top, start, end, width, _headings(rows[top:start]), lone)
 
 
-def _first(row: Row) -> int:
+def of_records(sheet: Sheet, known: Callable[[str], object]) -> Layout:
+    """One row of headers, and then everything down to the last row that could be a record."""
+    rows = sheet[:_TOP_ROWS].tolist()
+    scores = [min(sum(bool(known(cell)) for cell in _filled(row)), 3) for row in rows]
+    top, end = scores.index(max(scores)) if max(scores) > 1 else _main_header(sheet, rows), len(sheet)
+    while end > top + 1 and _is_footnote(_filled(sheet[end - 1])):
+        end -= 1
+    headings = [(cell,) if cell else () for cell in rows[top]]
+    # In a workbook, no cell can have slipped into a column with no header.
+    width = length(rows[top]) if sheet.separator else len(headings)
+    return Layout(top, top + 1, end, width, headings, np.zeros(0, int))
+
+
+def _is_footnote(cells: Row) -> bool:
+    worded = not any(is_figure(cell) or kind(cell) for cell in cells)
+    return worded and (len(cells) == 1 or bool(_NOTE.match(cells[0])))
+
+
+def _first(row: Sequence[str]) -> int:
     return next(position for position, cell in enumerate(row) if cell)
 
 
@@ -108,7 +127,8 @@ def _below(rows: list[Row], top: int, index: int, stub: int) -> bool:
             return False
     labels = [cell for cell in row[stub + 1 :] if cell and (kind(cell) or not names.role(cell))]
     if not any(map(is_figure, labels)):
-        return not is_figure(row[stub]) and any(map(_is_numeric, rows[index + 1 :]))
+        worded = _names_a_key(row[stub]) or not is_figure(row[stub])
+        return worded and any(map(_is_numeric, rows[index + 1 :]))
     # Numbers are headings only if they are the years or the ages that the header still lacks.
     labels = labels[[is_figure(cell) for cell in labels].index(True) :]
     kinds = set(map(kind, labels)) - {TOTAL, UNKNOWN}
@@ -150,18 +170,19 @@ def _headings(header: list[Row]) -> list[tuple[str, ...]]:
             if cell:
                 spanning[level:] = [cell] + [""] * (len(cells) - level - 1)
         keys = [cell for cell in cells if _names_a_key(cell) and cell[0] != "("]
+        keys = [key for key in keys if key in (cells[_first(cells)], cells[length(cells) - 1])]
         if keys and not any(map(kind, cells[cells.index(keys[-1]) :])):
             columns.append((keys[-1],))
-            spanning = [s if kind(s) else "" for s in spanning]
+            spanning = [s if kind(s) or sexes_in(s) else "" for s in spanning]
         else:
-            columns.append(tuple(filter(None, spanning[: length(cells)])))
+            columns.append(tuple(dict.fromkeys(filter(None, spanning[: length(cells)]))))
     return columns
 
 
 def _body_end(sheet: Sheet, start: int, end: int, width: int, stub: int) -> int:
     """Just after the last row of numbers, and any rows after it that look like the body's."""
     offset = max(start, end - _FOOTER_ROWS)
-    rows, lengths = sheet.cells[offset:end].tolist(), sheet.lengths[offset:end]
+    rows, lengths = sheet[offset:end].tolist(), sheet.lengths[offset:end]
 
     def holds_numbers(index: int) -> bool:
         row, cells = rows[index], _filled(rows[index])

@@ -8,19 +8,24 @@ import xarray as xr
 from mortlib.errors import DataError
 from mortlib.readers.cells import Table
 from mortlib.readers.headings import LIFE_TABLE, Heading
+from mortlib.readers.questions import NotUnderstood
 
 READ_RATES = "For a life table, or a table of q or m alone, use ml.read_rates."
 _SET_ASIDE = "A life table's deaths (dx) are not counts, and are left out."
 _RADIX = 100_000
 
 
-class IsLifeTable(DataError):
-    """A life table has no counts to read."""
+class HoldsRates(NotUnderstood):
+    """A table of rates has no counts to read."""
+
+
+class IsLifeTable(HoldsRates):
+    """Nor has a life table."""
 
     def __init__(self, name: str, has_rates: bool = False) -> None:
         remedy = " Give exposures too, and deaths will be computed from its rates." * has_rates
         super().__init__(
-            f"{name} is a life table, which holds no counts of deaths.{remedy} {READ_RATES}"
+            f"{name} is a life table, which holds no counts of deaths.{remedy} {READ_RATES[:-1]}"
         )
 
 

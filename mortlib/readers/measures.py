@@ -8,8 +8,9 @@ import numpy as np
 from mortlib.labels import listing
 from mortlib.readers import headings, life_tables, names
 from mortlib.readers.cells import Table
-from mortlib.readers.columns import NotUnderstood, Plan
+from mortlib.readers.columns import Plan
 from mortlib.readers.headings import LIFE_TABLE, OTHER
+from mortlib.readers.questions import NotUnderstood
 
 _COUNTED = re.compile("number|count|anzahl|nombre|numero|persons|personen|personnes|nr|ths")
 
@@ -47,17 +48,34 @@ def scale_of(table: Table, quantity: str, alone: bool = True) -> float:
     return headings.scale_in(f"{table.tab} {table.title}", quantity) if scaled else 1.0
 
 
-def by_row(table: Table, plan: Plan) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """For the columns that do not name their quantity: each quantity's rows, and their scales."""
+def row_scales(table: Table, plan: Plan, quantity: str, usual: float) -> np.ndarray | float:
+    """The scale that each row's unit states, or else the ``usual`` one."""
+    scales: np.ndarray | float = usual
+    for header in plan.measures:
+        labels = table.labels(header)
+        powers = names.simplify(header).startswith("unitmult")  # of ten, in SDMX
+        stated = np.array(
+            [
+                10.0 ** int(label)
+                if powers and re.fullmatch(r"-?\d\d?", label)
+                else headings.scale_in(label, quantity)
+                for label in labels.categories
+            ]
+        )[labels.codes]
+        scales = np.where(stated == 1, scales, stated)
+    return scales
+
+
+def by_row(table: Table, plan: Plan) -> dict[str, np.ndarray]:
+    """For the columns that do not name their quantity: each quantity's rows."""
     announced = announced_in(table)
     if not plan.measures:
         if announced == LIFE_TABLE:
             raise life_tables.IsLifeTable(table.name)
-        count = len(table.frame)
-        return {announced: (np.ones(count, bool), np.full(count, scale_of(table, announced)))}
+        return {announced: np.ones(len(table.frame), bool)}
     key = combined([table.labels(header).codes for header in plan.measures])
     _, firsts, kinds = np.unique(key, return_index=True, return_inverse=True)
-    cells = table.frame[plan.measures].iloc[firsts].to_numpy().tolist()
+    cells = [[table.labels(header)[first] for header in plan.measures] for first in firsts]
     texts = [", ".join(filter(None, row)) for row in cells]
     said = [_quantity(row, plan.measures) for row in cells]
     if LIFE_TABLE in said and "exposures" not in said:
@@ -67,7 +85,8 @@ def by_row(table: Table, plan: Plan) -> dict[str, tuple[np.ndarray, np.ndarray]]
     if not (kept := [quantity for quantity in names.COUNTS if quantity in said]):
         raise NotUnderstood(
             f"{table.name}, row {table.frame.index[firsts[0]]}: '{texts[0]}' is not deaths or "
-            f"exposures. If it is, pass columns={{'deaths': '{next(iter(plan.values))}'}}."
+            "exposures. If it is, say which",
+            *({"labels": {plan.measures[0]: {cells[0][0]: q}}} for q in names.COUNTS[:2]),
         )
     if "deaths" in kept or "unnamed" in kept:
         kept = [quantity for quantity in kept if quantity != "rates"]
@@ -79,10 +98,7 @@ def by_row(table: Table, plan: Plan) -> dict[str, tuple[np.ndarray, np.ndarray]]
     found = {}
     for quantity in kept:
         name = announced if quantity == "unnamed" and announced in names.COUNTS[:2] else quantity
-        usual = scale_of(table, name, alone=len(kept) == 1)
-        scales = np.array([headings.scale_in(text, quantity) for text in texts])
-        rows = np.array([q == quantity for q in said])[kinds]
-        found[name] = rows, np.where(scales == 1, usual, scales)[kinds]
+        found[name] = np.array([q == quantity for q in said])[kinds]
     return found
 
 

@@ -2,7 +2,10 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from functools import lru_cache
+
+from mortlib.labels import listing
 
 KEYS = ("cause", "sex", "education", "age", "year")
 COUNTS = ("deaths", "exposures", "rates", "unnamed")
@@ -19,7 +22,7 @@ _ROLES = _any_of(
         "sex": "sex|gender",
         "cause": "cause|causes|causeofdeath|cod",
         "education": "education|educationlevel|educ|edu",
-        "deaths": "(numberof|total|n)?deaths?(counts?|n)?|dx|dxt|d",
+        "deaths": "(numberof|total|n)?deaths?(counts?|n)?|dths|dx|dxt|d",
         "exposures": "(central)?exposures?(torisk|personyears)?|exposedtorisk|personyears"
         "|(midyear)?population(size)?|pop|ext|e",
         "rates": r"(central|crude)?(death|mortality)?rates?(per\d+k?)?|mx|mxt|m",
@@ -34,7 +37,8 @@ _OFFICE_ROLES = _any_of(
         "|alter(sjahre?|sgruppen?|sklassen?)?"
         "|(groupe|classe|tranche)s?dages?|ageaumomentdudeces|edad(simple|es)?|gruposdeedad"
         "|grupodeedad"
-        "|alder|eta|idade|leeftijd",
+        "|alder|eta|idade|leeftijd|a[nl]b|(attained|exact)age|age(last|next|nearest)(birthday)?"
+        "|vollendetesalter",
         "year": "refdate|timeperiod|referenceperiod|calendaryears|jahre?|zeit|stichtag|annees?"
         "|periode(dereference)?|anos?|periodo|anno|ar|jaar",
         "sex": "geschlecht|sexe|genre|sexo|sesso|kon|kjonn|geslacht",
@@ -49,7 +53,7 @@ _OFFICE_ROLES = _any_of(
         "quantity": "characteristics|caracteristiques|element|indicator|indicde|statistic"
         "|measurename|valuevariablelabel",
         "unit": "units?|uom|unitofmeasure|unitmeasure|unitedemesure|valueunit|einheit|scalarfactor"
-        "|facteurscalaire|metric(name)?",
+        "|facteurscalaire|metric(name)?|unitmult(iplier)?",
         "flag": "(obs)?(flags?|status)|statut|valueq",
         "unnamed": r"obsvalue|observation(value)?|val|v4\d|nr|anzahl|wert|valeur|nombre|valor"
         "|numero",
@@ -57,24 +61,23 @@ _OFFICE_ROLES = _any_of(
 )
 _SEXES = _any_of(
     {
-        "female": "f|females?|wom[ae]n|w|girls|weiblich|frauen|femmes?|feminin|mujer(es)?|femenino"
-        "|kvinnor|kvinner|kvinder|femmine|mulheres|vrouwen",
-        "male": "m|males?|m[ae]n|h|boys|ma?e?nnlich|ma?e?nner|hommes?|masculino?|hombres?"
-        "|varon(es)?"
-        "|menn|maend|maschi|homens|mannen",
+        "female": "f|females?|wom[ae]n|w|girls|weiblich(e[rs]?)?|frau(en)?|femmes?|feminin"
+        "|mujer(es)?|femenino|kvinnor|kvinner|kvinder|femmine|mulheres|vrouwen",
+        "male": "m|males?|m[ae]n|h|boys|ma?e?nnlich(e[rs]?)?|mann|ma?e?nner|hommes?|masculino?"
+        "|hombres?|varon(es)?|menn|maend|maschi|homens|mannen",
     }
 )
 _SUM = "(grand|sub)?totals?|tot|totale|totalt|ialt|insgesamt|zusammen|gesamt|ensemble"
 _EVERY = (
     "all(ages|agegroups|causes?(ofdeaths?)?|sexes|genders|years|levels|groups|persons|people)?"
-    "|both(sexes)?(combined)?|persons|alle(altersgruppen|todesursachen)?|beidegeschlechter"
+    "|both(sexes)?(combined)?|persons|unisex|alle(altersgruppen|todesursachen)?|beidegeschlechter"
     "|(les)?deuxsexes|tous(les)?ages|toutes(les)?causes(dedeces)?|ambos(sexos)?"
     "|todas(las)?(edades|causas)"
 )
 _TOTALS = f"({_SUM})({_EVERY}|sex|gender|age)?|{_EVERY}|a00[tuyz]\\d\\d({_SUM}|{_EVERY})|arvy"
 _UNKNOWN = (
     "(age|alter|sex)?(ns|notstated|unknown|unk|unspecified|notspecified|unbekannt|ohneangabe"
-    "|nondeclare|inconnu|noconsta|desconocid[oa])(age|sex)?|u"
+    "|noindication|nondeclare|inconnu|noconsta|desconocid[oa])(age|sex)?|u"
 )
 _FOLDED = str.maketrans({"ß": "ss", "æ": "ae", "ø": "o", "’": "'"})
 
@@ -102,6 +105,12 @@ def bare(label: str) -> str:
     label = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", label[:300]).strip()
     lead = r"(?i)^(?:[aâ]ge\b[^,\d]*,|(?-i:[A-Z_][A-Z_\d-]*):)\s*(?=\S)"
     return re.sub(lead, "", label)
+
+
+def account(what: str, every: Collection[str], used: Collection[str]) -> str:
+    """A note on which columns or sheets were used, and which were not."""
+    taken, left = ([name for name in every if (name in used) is side] for side in (True, False))
+    return f"{what} used: {listing(taken, 12)}." + f" Not used: {listing(left, 50)}." * bool(left)
 
 
 def _match(text: str, patterns: re.Pattern[str]) -> str | None:

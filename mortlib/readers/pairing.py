@@ -8,7 +8,8 @@ import xarray as xr
 from mortlib.data.mortality import DIMS, Mortality
 from mortlib.errors import DataError
 from mortlib.labels import interval_label, listing, span, widths
-from mortlib.readers.life_tables import READ_RATES, sums_to_radix
+from mortlib.readers.life_tables import READ_RATES, HoldsRates, sums_to_radix
+from mortlib.readers.questions import Question
 from mortlib.readers.records import Reading
 
 SWAP = "The files look swapped: give the deaths first, and the exposures second."
@@ -22,10 +23,10 @@ def pair(first: Reading, second: Reading | None = None) -> tuple[Mortality, list
     name = " with ".join(part.source.name for part in readings)
     quantity = next((q for q in ("deaths", "rates", "unnamed") if q in first.arrays), None)
     if quantity is None and first.columns:
-        raise DataError(
+        raise Question(
             f"{first.source.name} has exposures, but no column that is recognised as the deaths. "
-            f"{first.columns} If one holds them, name it with columns={{'deaths': HEADER}}. "
-            + (SWAP.replace("The files look", "Otherwise the files are") if second else "")
+            f"{first.columns} {'Unless the files are swapped, name' if second else 'Name'} it",
+            *({"columns": {"deaths": header}} for header in first.spare),
         )
     if quantity is None:
         remedy = SWAP if second else "Give the deaths first, and this file as the exposures."
@@ -40,11 +41,11 @@ def pair(first: Reading, second: Reading | None = None) -> tuple[Mortality, list
         quantity = "rates"
     if exposures is None:
         if quantity == "rates":
-            raise DataError(
+            raise HoldsRates(
                 f"{name} holds rates, but counts are needed. Give the exposures too, as a column "
-                f"or a second file, and deaths will be computed from both. {READ_RATES}"
+                f"or a second file, and deaths will be computed from both. {READ_RATES[:-1]}"
             )
-        remedy = ", or name their column with columns={'exposures': HEADER}" * bool(first.columns)
+        remedy = ", or name their column" * bool(first.columns)
         warnings.append(
             f"{name} has no exposures, so no rates. Give them as a second file{remedy}."
         )
@@ -73,9 +74,10 @@ def _exposures(first: Reading, second: Reading | None) -> xr.DataArray | None:
     if found is None:
         held = next(iter(second.arrays))
         remedy = SWAP if held == "deaths" else "Give person-years or mid-year populations."
-        if second.columns:
-            remedy += f" {second.columns} If one holds them, pass columns={{'exposures': HEADER}}."
-        raise DataError(f"{second.source.name} holds {held}, not exposures. {remedy}")
+        remedy += f" {second.columns} Or name their column" * bool(second.spare)
+        options = ({"columns": {"exposures": header}} for header in second.spare)
+        problem = f"{second.source.name} holds {held}, not exposures. {remedy.rstrip('.')}"
+        raise Question(problem, *options)
     if "cause" in found.dims:
         raise DataError(f"{second.source.name} is by cause, so it cannot hold exposures. {SWAP}")
     return found

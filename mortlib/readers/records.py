@@ -1,7 +1,7 @@
 """What every reader returns, and how its labelled rows become arrays."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -16,6 +16,7 @@ from mortlib.labels import interval_label, listing
 from mortlib.readers import cause_totals, intervals, names, overlaps
 from mortlib.readers.cause_totals import is_all_causes
 from mortlib.readers.cells import Table
+from mortlib.readers.questions import Options, Question
 from mortlib.readers.sheet import MAX_CELLS
 
 
@@ -24,7 +25,7 @@ class Reading:
     """One file's arrays by quantity: deaths, exposures, rates or, if it does not say, unnamed.
 
     ``notes`` say what was done by rule, and ``warnings`` what the user should know is missing.
-    ``columns`` says which were understood, if some were not.
+    ``columns`` says which were understood, if some are ``spare``. ``tabs`` are the sheets used.
     """
 
     source: Source
@@ -32,6 +33,8 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     columns: str = ""
+    spare: list[str] = field(default_factory=list)
+    tabs: list[str] = field(default_factory=list)
 
     def add(self, quantity: str, rows: pd.DataFrame, absent: float = np.nan) -> None:
         """Turn rows of text labels and a ``value`` into an array. The index holds row numbers.
@@ -71,7 +74,8 @@ class _Assembly:
         }
         coded = {dim: self._code(dim, readers.get(dim, _Spelling())) for dim in self.dims}
         labels = {dim: found for dim, (_, found) in coded.items()}
-        for dim in ("age", "year"):
+        spans = [dim for dim in ("age", "year") if dim in self.dims]
+        for dim in spans:
             if shorter := intervals.unshare_ends(labels[dim]):
                 labels[dim] = [shorter[interval] for interval in labels[dim]]
                 self._note(f"The {dim} groups share their ends; each stops as the next starts.")
@@ -87,7 +91,7 @@ class _Assembly:
             any_cause = present.any(self.dims.index("cause"), keepdims=True)
             values = np.where(~present & any_cause, absent, values)
             present = np.broadcast_to(any_cause, present.shape)
-        for dim in ("age", "year"):
+        for dim in spans:
             values, present = self._untangle(dim, labels, values, present)
         array = xr.DataArray(values, _coordinates(labels), self.dims)
         if "cause" in self.dims and self.quantity == "exposures":
@@ -111,7 +115,7 @@ class _Assembly:
 
     def _refuse_impossible_counts(self) -> None:
         values = self.rows["value"]
-        bad = values[(values < 0) | np.isinf(values)].sort_index()
+        bad = values[((values < 0) & (self.quantity != "improvement")) | np.isinf(values)].sort_index()
         if len(bad):
             raise DataError(
                 f"{self.name}, row {bad.index[0]}: {self.quantity} cannot be negative or infinite "
@@ -148,12 +152,10 @@ class _Assembly:
             if count := lost["value"].sum():
                 self._warn(f"{count:,.0f} {self.quantity} of unknown {dim} are left out.")
             self._drop(unknown)
-        before = self._having(
-            "year", lambda year: _is_superseded(year, self.rows["year"].cat.categories)
-        )
-        if before.any():
-            years = listing(self.rows["year"][before].unique())
-            self._drop(before)
+        every = self.rows["year"].cat.categories if "year" in self.dims else []
+        if superseded := [year for year in every if year[-1:] == "-" and f"{year[:-1]}+" in every]:
+            self._drop(self._having("year", superseded.__contains__))
+            years = listing(superseded)
             self._note(f"Rows for {years}, the territory before a change, give way to those for +.")
         if self.rows.empty:
             raise DataError(f"{self.name} holds only totals. It needs rows by age and year.")
@@ -194,7 +196,9 @@ class _Assembly:
             except ValueError as error:
                 row = self.rows.index[codes == position][0]
                 shown = f" '{spelling}'" if spelling else ""
-                raise DataError(f"{self.name}, row {row}: the {dim}{shown} {error}.") from None
+                options = sex_options(categories[used]) if dim == "sex" and spelling else []
+                problem = f"{self.name}, row {row}: the {dim}{shown} {error}"
+                raise Question(problem, *options) from None
         labels = list(dict.fromkeys(meanings))
         if dim == "sex":
             labels.sort()  # type: ignore[call-arg]
@@ -221,7 +225,7 @@ class _Assembly:
                 raise DataError(f"{self.name} has two columns for {cell}. Remove one.")
             raise DataError(
                 f"{self.name}, row {twins.index[1]} is a duplicate of row {twins.index[0]} "
-                f"({cell}). Remove one, or choose one population with where={{column: value}}."
+                f"({cell}). Remove one."
             )
         values = np.full(present.size, np.nan)
         values[cells] = self.rows["value"].to_numpy()
@@ -247,7 +251,7 @@ class _Assembly:
                 given,
                 np.moveaxis(values, axis, -1),
                 np.moveaxis(present, axis, -1),
-                additive=self.quantity != "rates",
+                additive=self.quantity not in ("rates", "improvement"),
             )
         except ValueError as error:
             raise DataError(f"{self.name}: the {dim} {error}. Keep one set of groups.") from None
@@ -255,11 +259,6 @@ class _Assembly:
             groups = listing(interval_label(start, end - start) for start, end in dropped)
             self._note(f"The {dim}s {groups} overlap other groups, and count once, in those.")
         return np.moveaxis(values, -1, axis), np.moveaxis(present, -1, axis)
-
-
-def _is_superseded(year: str, years: Sequence[str]) -> bool:
-    """Whether this is the ``1959-`` of a pair ``1959-`` and ``1959+``."""
-    return year.endswith("-") and f"{year[:-1]}+" in years
 
 
 def _is_h(label: str) -> bool:
@@ -271,7 +270,15 @@ def _sex(label: str, spanish: bool) -> str:
         return "female"
     if found := names.sex(label):
         return found
-    raise ValueError("is not understood. Write female or male; number codes differ by source")
+    raise ValueError("is not understood, and codes differ by source. Say which is female or male")
+
+
+def sex_options(labels: Iterable[str]) -> list[Options]:
+    """The ways to read the labels that name no sex: both of two, or else the first."""
+    unclear = [label for label in labels if label and not names.sex(label)]
+    ways = [("male", "female"), ("female", "male")] + [("total",)] * (len(unclear) != 2)
+    unclear = unclear if len(unclear) == 2 else unclear[:1]
+    return [{"labels": {"sex": dict(zip(unclear, way, strict=False))}} for way in ways if unclear]
 
 
 class _Spelling:
@@ -289,7 +296,7 @@ class _Spelling:
 
 def _coordinates(labels: Mapping[str, list]) -> dict[str, object]:
     coords: dict[str, object] = dict(labels)
-    for dim in ("age", "year"):
+    for dim in [dim for dim in ("age", "year") if dim in labels]:
         coords[dim] = [start for start, _ in labels[dim]]
         coords[f"{dim}_width"] = (dim, [float(end - start) for start, end in labels[dim]])
     return coords
@@ -297,7 +304,7 @@ def _coordinates(labels: Mapping[str, list]) -> dict[str, object]:
 
 def _whole_gaps(array: xr.DataArray) -> str:
     gaps = []
-    for dim in ("age", "year"):
+    for dim in [dim for dim in ("age", "year") if dim in array.dims]:
         empty = array.isnull().all([other for other in array.dims if other != dim])
         if empty.any():
             gaps.append(f"{dim}s {listing(array[dim].values[empty.values], 5)}")

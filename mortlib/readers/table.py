@@ -7,16 +7,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mortlib.data import figures
 from mortlib.data.source import Source
 from mortlib.errors import DataError
 from mortlib.labels import listing
-from mortlib.readers import dates, headings, measures, names
+from mortlib.readers import dates, figures, headings, measures, names
 from mortlib.readers.cells import UNHEADED, Table
 from mortlib.readers.columns import Plan
+from mortlib.readers.questions import Options, Question
 from mortlib.readers.records import Reading
 
 _FLAGS = {"p": "provisional", "e": "estimated", "r": "revised", "b": "break in series"}
+_MONTHS = ("month", "monat", "mois", "mes")
 Parts = dict[str, list[tuple[Table, pd.DataFrame]]]
 
 
@@ -39,7 +40,7 @@ def read_tables(name: str, plans: Sequence[tuple[Table, Plan]], wanted: str) -> 
         reading.notes += plan.notes
         reading.warnings += plan.warnings
     if len(plans) == 1 and plans[0][1].spare:
-        reading.columns = plans[0][1].describe()
+        reading.columns, reading.spare = plans[0][1].describe(), plans[0][1].spare
     for lesser in ("unnamed", "rates"):
         if lesser in found and ("deaths" in found or (lesser == "unnamed" and "rates" in found)):
             tabs = listing(table.tab for table, _ in found.pop(lesser) if table.tab)
@@ -47,9 +48,14 @@ def read_tables(name: str, plans: Sequence[tuple[Table, Plan]], wanted: str) -> 
                 reading.warnings.append(f"The sheets {tabs} do not say what they hold: left out.")
     reading.source = replace(source, name=tables[0].name if len(tables) == 1 else name)
     for quantity, parts in found.items():
-        rows = _joined(name, quantity, parts)
-        stocks = len(found) == 1 and "exposures" in (quantity, wanted) and quantity != "deaths"
-        rows = dates.as_years(reading, rows, stocks, parts[0][0])
+        beside = {table.tab for table in tables} - {table.tab for table, _ in parts}
+        rows = joined(name, quantity, parts, sorted(beside))
+        if quantity == "exposures" or (quantity == "unnamed" and wanted == "exposures"):
+            table, plan = next(pair for pair in plans if pair[0] is parts[0][0])
+            headers = [h for h, said in plan.values.items() if said.quantity != "deaths"]
+            rows = dates.as_exposures(reading, rows, table, headers, alone=len(found) == 1)
+        rows = dates.as_years(rows)
+        reading.tabs += [table.tab for table, _ in parts]
         reading.add(quantity, rows)
     reading.source = source
     return reading
@@ -84,25 +90,51 @@ def _rows(table: Table, plan: Plan) -> dict[str, pd.DataFrame]:
         by_quantity.setdefault(said.quantity or "unnamed", []).append(header)
     found = {}
     table.decimal = table.decimal_mark  # which all the rows settle, not one quantity's
+    parts = dict.fromkeys(by_quantity, table)
     if "unnamed" in by_quantity:
-        for quantity, (rows, scales) in measures.by_row(table, plan).items():
-            part = _one_population(table if rows.all() else table.keep(rows), plan)
-            scales = scales[table.frame.index.get_indexer(part.frame.index)]
-            found[quantity] = _stacked(part, plan, quantity, by_quantity["unnamed"], scales)
-    else:
-        part = _one_population(table, plan)
-        for quantity, headers in by_quantity.items():
-            scale = measures.scale_of(table, quantity, alone=len(by_quantity) == 1)
-            found[quantity] = _stacked(part, plan, quantity, headers, scale)
-    unused = [h for h in plan.others if h.lower() != "kind" and not UNHEADED.fullmatch(h)]
-    if unused:
-        plan.notes.append(f"Columns not used: {listing(unused)}.")
+        kept = measures.by_row(table, plan).items()
+        parts = {quantity: table if rows.all() else table.keep(rows) for quantity, rows in kept}
+    _find_months(table, plan)
+    for quantity, part in parts.items():
+        part, headers = one_population(part, plan), by_quantity.get("unnamed")
+        scale: np.ndarray | float = measures.scale_of(table, quantity, alone=len(parts) == 1)
+        if headers or len(parts) == 1 or quantity != "deaths":
+            scale = measures.row_scales(part, plan, quantity, float(scale))
+        headers = headers or by_quantity[quantity]
+        found[quantity] = stacked(part, plan, quantity, headers, scale)
+        if "month" in plan.keys:
+            people = re.search(r"(?i)pop|bev|pobl", f"{headers} {table.title}")
+            mean = quantity == "rates" or (quantity != "deaths" and bool(people))
+            found[quantity] = _months_as_years(found[quantity], mean)
+    used = {*plan.keys.values(), *plan.values, *plan.measures, "kind"}
+    shown = [header for header in table.frame if header in used or not UNHEADED.fullmatch(header)]
+    plan.notes.append(names.account("Columns", shown, used))
     return found
 
 
-def _stacked(
+def _find_months(table: Table, plan: Plan) -> None:
+    """Make a column of months a key, unless it has its own totals."""
+    for header in plan.others:
+        if names.simplify(header) in _MONTHS:
+            labels = table.labels(header).categories
+            if len(labels) == 12 and not any(map(names.is_total, labels)):
+                plan.keys["month"] = header
+                plan.notes.append("Months are added into years. One that lacks a month is missing.")
+
+
+def _months_as_years(rows: pd.DataFrame, mean: bool) -> pd.DataFrame:
+    keys = [key for key in rows if key not in ("value", "month")]
+    cells = rows.reset_index(names="row").groupby(keys, sort=False, observed=True)
+    whole = (cells["value"].count() == 12) & (cells["month"].nunique() == 12)
+    years = cells.agg(row=("row", "first"), value=("value", "mean" if mean else "sum"))
+    return years.assign(value=years["value"].where(whole)).reset_index().set_index("row")
+
+
+def stacked(
     table: Table, plan: Plan, quantity: str, headers: list[str], scale: np.ndarray | float
 ) -> pd.DataFrame:
+    """One row a cell of these columns, with its labels and its ``value``."""
+    shares = quantity == "rates"
     count = len(table.frame)
     repeat = np.tile(np.arange(count), len(headers)) if len(headers) > 1 else slice(None)
     rows = {dim: table.labels(header)[repeat] for dim, header in plan.keys.items()}
@@ -113,21 +145,22 @@ def _stacked(
             count
         )
     # Dividing by a whole number keeps "5 per 1,000" exactly 0.005.
-    factors = [np.asarray(scale if heading.scale == 1 else heading.scale) for heading in said]
-    values = [
-        table.numbers(header) * np.maximum(factor, 1) / np.maximum(np.round(1 / factor), 1)
-        if (factor != 1).any()
-        else table.numbers(header)
-        for header, factor in zip(headers, factors, strict=True)
-    ]
-    if any((factor > 1).any() for factor in factors):
-        plan.notes.append("Numbers given in thousands are multiplied by 1,000.")
+    values = []
+    for header, heading in zip(headers, said, strict=True):
+        numbers = table.numbers(header, shares)
+        factor = np.asarray(scale if heading.scale == 1 else heading.scale)
+        if (factor != 1).any() and not table.has_percents(header):
+            numbers = numbers * np.maximum(factor, 1) / np.maximum(np.round(1 / factor), 1)
+            unit = factor[factor != 1].flat[0]
+            how = f"multiplied by {unit:,.0f}" if unit > 1 else f"divided by {1 / unit:,.0f}"
+            plan.notes.append(f"Numbers are {how}, as their unit says.")
+        values.append(numbers)
     frame = pd.DataFrame(
         {**rows, "value": np.concatenate(values)}, table.frame.index[repeat], copy=False
     )
     _note_flags(table, plan, headers)
-    if table.marked and quantity != "rates":
-        dashes = np.concatenate([table.labels(h).isin(figures.DASHES) for h in headers])
+    if table.marked and not shares:
+        dashes = np.concatenate([table.labels(h).isin({*figures.DASHES, "."}) for h in headers])
         if dashes.any():
             _dashes_as_zero(frame, dashes, plan)
     return frame
@@ -146,7 +179,7 @@ def _note_flags(table: Table, plan: Plan, headers: list[str]) -> None:
 
 
 def _dashes_as_zero(rows: pd.DataFrame, dashes: np.ndarray, plan: Plan) -> None:
-    """A dash means none in some tables and unknown in others. The total over ages can tell."""
+    """A dash or a dot means none in some tables and unknown in others. The total over ages can tell."""
     totals = rows["age"].isin([age for age in rows["age"].unique() if names.is_total(age)])
     series = measures.combined(
         [rows[d].cat.codes.values for d in rows if d not in ("age", "value")]
@@ -156,12 +189,13 @@ def _dashes_as_zero(rows: pd.DataFrame, dashes: np.ndarray, plan: Plan) -> None:
     proved = (np.bincount(series, totals) == 1) & (np.bincount(series, signed) == 0)
     if (zeros := dashes & proved[series]).any() and (proved[series] & ~dashes).any():
         rows["value"] = np.where(zeros, 0, rows["value"])
-        plan.notes.append("A dash is read as zero where the other ages add up to the total.")
+        plan.notes.append("A dash or dot is zero where the other ages add up to the total.")
 
 
-def _one_population(table: Table, plan: Plan) -> Table:
+def one_population(table: Table, plan: Plan, causes: bool = True) -> Table:
     """Where rows share their labels and differ in another column, keep its totals, or ask."""
     others = [h for h in plan.others + plan.measures if names.role(h) != "flag" and h != "kind"]
+    others = [header for header in others if header not in plan.keys.values()]
     while others:
         codes = [table.labels(header).codes for header in plan.keys.values()]
         key = measures.combined(codes or [np.zeros(len(table.frame), int)])
@@ -179,12 +213,13 @@ def _one_population(table: Table, plan: Plan) -> Table:
         header = next((h for h in dividing if any(map(names.is_total, labels[h]))), dividing[0])
         totals = [label for label in labels[header] if names.is_total(label)]
         if len(totals) != 1:
-            first = next(filter(None, labels[header]))
-            raise DataError(
+            options: list[Options] = [{"where": {header: label}} for label in labels[header] if label]
+            causes &= "cause" not in plan.keys and names.simplify(header) not in _MONTHS
+            options[1:1] = [{"columns": {"cause": header}}] * causes
+            raise Question(
                 f"{table.name} has several rows for one age and year, which differ in the column "
-                f"'{header}' ({listing(labels[header])}). Choose one, as in where={{{header!r}: "
-                f"{first!r}}}, or add them up first. If they are causes, pass "
-                f"columns={{'cause': {header!r}}}."
+                f"'{header}' ({listing(labels[header])}). Choose one{', or make them causes' * causes}",
+                *options,
             )
         kept = table.labels(header) == totals[0]
         told = plan.notes if np.isin(key, key[kept]).all() else plan.warnings
@@ -197,15 +232,22 @@ def _groups(table: Table, key: np.ndarray, header: str) -> int:
     return len(pd.unique(measures.combined([key, table.labels(header).codes])))
 
 
-def _joined(name: str, quantity: str, parts: list[tuple[Table, pd.DataFrame]]) -> pd.DataFrame:
+def joined(
+    name: str, quantity: str, parts: list[tuple[Table, pd.DataFrame]], beside: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Several sheets' rows as one table. The sheets ``beside`` them hold another quantity."""
     if len(parts) == 1:
         return parts[0][1]
-    tabs = [table.tab for table, _ in parts]
-    remedy = f"Choose among the sheets {listing(tabs, 20)}, as in sheet={tabs[0]!r}."
     what = "numbers" if quantity == "unnamed" else quantity
-    if len({frozenset(rows.columns) for _, rows in parts}) > 1:
-        raise DataError(f"{name}: the sheets of {what} have different kinds of column. {remedy}")
     cells = pd.concat([rows.drop(columns="value").drop_duplicates() for _, rows in parts])
-    if cells.duplicated().any():
-        raise DataError(f"{name}: several sheets give {what} for the same cells. {remedy}")
-    return pd.concat([rows for _, rows in parts])
+    if len({frozenset(rows.columns) for _, rows in parts}) > 1:
+        problem = f"the sheets of {what} have different kinds of column"
+    elif cells.duplicated().any():
+        problem = f"several sheets give {what} for the same cells"
+    else:
+        return pd.concat([rows for _, rows in parts])
+    tabs = list(dict.fromkeys(table.tab for table, _ in parts))
+    if len(tabs) == 1:
+        raise DataError(f"{name}: {problem.replace('sheets', 'tables')}. Keep one.")
+    options = ({"sheet": [tab, *beside] if beside else tab} for tab in tabs)
+    raise Question(f"{name}: {problem}. Choose among the sheets {listing(tabs, 20)}", *options)

@@ -11,7 +11,9 @@ from mortlib.errors import DataError
 from mortlib.labels import interval_label, listing
 from mortlib.readers import who_causes
 from mortlib.readers.cells import Table
+from mortlib.readers.questions import Question
 from mortlib.readers.records import Reading
+from mortlib.readers.request import which_country
 
 MAKER = "the WHO Mortality Database"
 TERMS = "credit WHO; not for commercial use"
@@ -46,10 +48,7 @@ def narrow(name: str, text: str, country: str | None) -> str:
     header, *lines = text.splitlines()
     codes = sorted({line.partition(",")[0].strip() for line in lines} - {""})
     if country is None and len(codes) > 1:
-        raise DataError(
-            f"{name} holds the countries {listing(codes)}. Choose one by WHO's code, as in "
-            "where={'country': 2450} for the United States."
-        )
+        raise which_country(name, codes, " by WHO's code, which is 2450 for the United States")
     if country is None:
         return text
     if country not in codes:
@@ -92,15 +91,13 @@ def check_areas(deaths: Reading, exposures: Reading | None) -> None:
 
 def _one_area(table: Table, reading: Reading) -> tuple[Table, str]:
     """The national rows, or else those of the only area, with its name."""
-    columns = [table.columns[name] for name in ("admin1", "subdiv") if name in table.columns]
-    areas = table.frame[columns].astype(str)
+    columns = [name for name in ("admin1", "subdiv") if name in table.columns]
+    areas = pd.DataFrame({table.columns[n]: table.text(n) for n in columns}, table.frame.index)
     national = (areas == "").all(axis=1)
     if not national.any():
-        if len(areas.drop_duplicates()) > 1:
-            raise DataError(
-                f"{table.name} has several areas and no national rows. Choose one with "
-                "where={'admin1': ...} or where={'subdiv': ...}."
-            )
+        if len(held := areas.drop_duplicates().to_dict("records")) > 1:
+            problem = f"{table.name} has several areas and no national rows. Choose one"
+            raise Question(problem, *({"where": area} for area in held))
         codes = ", ".join(f"{column} {code}" for column, code in areas.iloc[0].items() if code)
         area = f"part of the country ({codes})"
         reading.warnings.append(f"The rows cover only {area}.")
@@ -221,7 +218,9 @@ def _refuse_duplicates(table: Table, keys: pd.DataFrame) -> None:
         same_list = keys.assign(code=table.codes("list").to_numpy()).duplicated()
         twice = same_code | (twice & ~same_list)
     if twice.any():
-        raise DataError(
+        lists = table.text("list").unique() if "list" in table.columns else []
+        raise Question(
             f"{table.name}, row {table.frame.index[twice][0]} is a duplicate of an earlier row. "
-            "Remove one, or choose one list with where={'list': 104}."
+            f"Remove one{', or choose one list' * (len(lists) > 1)}",
+            *({"where": {"list": code}} for code in lists if len(lists) > 1),
         )

@@ -11,6 +11,7 @@ from mortlib.errors import DataError
 from mortlib.labels import listing
 from mortlib.readers import names
 from mortlib.readers.cells import Table
+from mortlib.readers.questions import Question
 from mortlib.readers.records import Reading
 
 MAKER = "CDC WONDER, National Center for Health Statistics"
@@ -58,7 +59,7 @@ def read(table: Table) -> Reading:
             f"{table.name} uses the 113-cause list, whose subtotals overlap its causes. In WONDER, "
             "group by ICD chapter, sub-chapter or cause of death."
         )
-    totals = (table.frame[[table.columns[name] for name in found.values()]] == "").all(axis=1)
+    totals = pd.concat([table.text(name) == "" for name in found.values()], axis=1).all(axis=1)
     if "notes" in table.columns:
         totals |= table.text("notes").map(names.is_total)
     if totals.any():
@@ -66,8 +67,11 @@ def read(table: Table) -> Reading:
         reading.notes.append(f"{totals.sum():,} Total rows are left out.")
     table = _whole_years(table, found["year"], reading)
     # Deaths and populations are whole numbers, so a mark before three digits groups thousands.
-    counts = [table.columns[name] for name in ("deaths", "population") if name in table.columns]
-    whole = table.frame[counts].replace(r"[.,](?=\d{3}(\D|$))", "", regex=True)
+    whole = {
+        table.columns[name]: table.text(name).str.replace(r"[.,](?=\d{3}(\D|$))", "", regex=True)
+        for name in ("deaths", "population")
+        if name in table.columns
+    }
     table = replace(table, frame=table.frame.assign(**whole), decimal=table.decimal or ".")
     keys = pd.DataFrame({dim: table.text(name) for dim, name in found.items()})
     keys["year"] = _years(table, found["year"])
@@ -121,9 +125,10 @@ def _refuse_other_groups(table: Table, keys: pd.DataFrame, used: set[str]) -> No
         grouped = f"{name}code" in table.columns and name not in used
         if grouped and keys.assign(other=table.text(name)).duplicated().sum() < twice:
             header, labels = table.columns[name], table.text(name).unique()
-            raise DataError(
-                f"{table.name} is also by '{header}': {listing(labels)}. Choose one, as in "
-                f"where={{{header!r}: {labels[0]!r}}}, or export without that grouping."
+            raise Question(
+                f"{table.name} is also by '{header}': {listing(labels)}. Export without that "
+                "grouping, or choose one",
+                *({"where": {header: label}} for label in labels),
             )
     if "month" in table.columns:
         raise DataError(

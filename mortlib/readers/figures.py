@@ -13,10 +13,17 @@ MISSING |= DASHES | {"not available", "..c", "[c]", "[x]", "[z]", "[u]", "[w]"}
 
 _GROUPING_MARKS = re.compile("(?<=\\d)[ '’\u00a0\u202f\u2009](?=\\d{3}(?!\\d))")
 # Eurostat's letters follow a space, and StatCan's touch the number. "k" and "m" could be units.
-_FLAG = r"\s[bcdefinprsuz]{1,3}|[prE]|\s?\*{1,3}|\s?[\[(](?:[a-z]{1,3}|note \d+)[\])]"
+_FLAG = (
+    r"\s[bcdefinprsuz]{1,3}|[prE]|\s?\*{1,3}|\s?[\[(](?:[a-z]{1,3}|note \d+)[\])]"
+    r"|\s?[a-z]{0,3}@[A-Z]|(?<=:)\s?[a-z]{1,3}"
+)
+_CURRENCY = r"[$£€¥]|EUR|USD|GBP|CHF|CAD|AUD"
+_SIGNS = re.compile(rf"^(?:{_CURRENCY})\s*|\s*(?:{_CURRENCY}|%)$")
 _FLAGGED = re.compile(rf"(.*[\d:])\s*?({_FLAG})")
 _FIGURE = re.compile(rf"[-−+]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?({_FLAG})?")
-_MARKED = re.compile(rf"-?(\d[\d.,]*[.,]\d+)([eE][-+]?\d+)?(?:{_FLAG})?")
+_MARKED = re.compile(
+    rf"^(?:(?:{_CURRENCY})\s*)?[-−]?([\d.,]*[.,]\d+)([eE][-+]?\d+)?(?:{_FLAG}|\s*(?:{_CURRENCY}|%))?$"
+)
 _SHAPE = str.maketrans("23456789", "1" * 8)
 
 
@@ -26,6 +33,11 @@ def unflagged(text: str) -> tuple[str, str]:
     return (match[1], match[2].strip(" [(])")) if match else (text, "")
 
 
+def bare(text: str) -> str:
+    """A cell without its currency or percent sign."""
+    return _SIGNS.sub("", text) or text
+
+
 def is_missing(text: str) -> bool:
     """Whether a cell is empty, or says that its number is not given."""
     return unflagged(text)[0].lower() in MISSING
@@ -33,13 +45,15 @@ def is_missing(text: str) -> bool:
 
 def is_figure(text: str) -> bool:
     """Whether a cell holds a number, or a sign that stands in for one."""
-    return bool(text) and len(text) < 60 and bool(_FIGURE.fullmatch(text) or is_missing(text))
+    return bool(text) and len(text) < 60 and bool(_FIGURE.fullmatch(bare(text)) or is_missing(text))
 
 
 def number(text: str, decimal: str) -> float:
     """A cell's value, or NaN if it is missing. Raises ``ValueError`` if it is neither."""
-    text = unflagged(text)[0]
-    if text.lower() in MISSING:
+    if text.endswith("%"):
+        return number(bare(text).rstrip("%"), decimal) / 100
+    text = unflagged(bare(text))[0]
+    if text.lower() in MISSING or text == "F":  # StatCan's "too unreliable", and elsewhere a sex
         return np.nan
     thousands = "," if decimal == "." else "."
     digits = _GROUPING_MARKS.sub("", text).replace("−", "-")
@@ -76,7 +90,7 @@ def decimal_votes(columns: Iterable[np.ndarray]) -> tuple[Counter[str], str | No
         # Numbers that differ only in their digits vote alike, and a column has few such shapes.
         shapes = text.translate(_SHAPE).split("\n")
         for shape, count in Counter(shapes).items():
-            if not (match := _MARKED.fullmatch(shape)):
+            if not (match := _MARKED.search(shape)):
                 continue
             digits, marks = match[1], re.findall("[.,]", match[1])
             if len(marks) > 1 and len(set(marks)) == 1:
