@@ -9,7 +9,7 @@ import pytest
 import mortlib as ml
 from mortlib.readers import streams
 from mortlib.readers.detect import read_quietly
-from mortlib.readers.request import as_flags
+from mortlib.readers.questions import as_flags
 
 
 @pytest.fixture
