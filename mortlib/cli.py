@@ -252,60 +252,88 @@ def list_data() -> None:
 @click.option("--sheet", multiple=True, metavar="NAME", help="Read this sheet of a workbook.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The file's decimal mark.")
 @click.option(
+    "--label",
+    multiple=True,
+    metavar="COLUMN=CODE=MEANING",
+    help="Say what a code means, as in sex=1=male.",
+)
+@click.option("--year", help="The year of a table that states none, or of a valuation.")
+@click.option("--table", metavar="NAME", help="One of several tables in the file.")
+@click.option("--measure", type=click.Choice(["q", "m", "l"]), help="What a table of rates holds.")
+@click.option("--factor", type=float, help="What makes a scale's numbers fractions of improvement.")
+@click.option(
+    "--dates",
+    type=click.Choice(["day first", "month first"]),
+    help="How members' dates are written.",
+)
+@click.option(
+    "--kind",
+    type=click.Choice(["deaths", "rates", "scale", "smoking", "members", "records"]),
+    help="What the file holds, if it is taken for something else.",
+)
+@click.option(
     "--save",
     type=click.Path(dir_okay=False, path_type=Path),
     help="Write what was read as one .csv or .xlsx table, which chapters can take.",
 )
 def check(
     file: str,
-    exposures: str | None,
     where: Sequence[str],
     column: Sequence[str],
-    sheet: Sequence[str],
-    decimal: str | None,
+    label: Sequence[str],
     save: Path | None,
+    **others: Any,
 ) -> None:
-    """Show how FILE, or a folder of yearly files, is understood, and what was left out."""
+    """Show how FILE, or a folder of yearly files, is understood, and what was left out.
+
+    It may hold deaths, rates, an improvement scale, smoking, a scheme's members or its records.
+    """
     from mortlib.io.catalogue import DATASETS
     from mortlib.io.datasets import open_dataset
     from mortlib.io.export import export
+    from mortlib.io.inspection import inspect_file
     from mortlib.publish.parameters import run_command
-    from mortlib.readers.detect import read
-    from mortlib.readers.request import as_flags
+    from mortlib.readers.questions import Question, as_flags
 
     if save and save.exists():
         raise DataError(f"{save} exists. Give --save a new name.")
-    rows, named = _pairs("--where", where, "country=USA"), _pairs("--column", column, "year=REF")
-    own = file not in DATASETS and Path(file).exists()
+    named, codes = _pairs("--column", column, "year=REF"), _pairs("--label", label, "sex=1=male")
+    options = others | {
+        "where": {key: found[-1] for key, found in _pairs("--where", where, "country=USA").items()},
+        "columns": {key: found if found[1:] else found[0] for key, found in named.items()},
+        "labels": {
+            key: {code: each[-1] for code, each in _pairs("--label", found, "sex=1=male").items()}
+            for key, found in codes.items()
+        },
+    }
+    if len(options["where"]) < len(where):
+        raise DataError("Give --where each column once, as in country=USA.")
+    options = {name: value for name, value in options.items() if value}
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            if own or exposures or where or column or sheet or decimal:
-                data = read(
-                    file, exposures, where=rows, columns=named, sheet=sheet, decimal=decimal
-                )
-            else:
-                data = open_dataset(file)
-        except DataError as error:
-            raise DataError(as_flags(str(error))) from None
+            own = options or (file not in DATASETS and Path(file).exists())
+            data, summary = inspect_file(file, **options) if own else (open_dataset(file), "")
+        except Question as error:
+            raise DataError(error.worded(as_flags)) from None
     messages = list(dict.fromkeys(str(warning.message) for warning in caught or []))
     # The summary lists each warning as a note too.
-    click.echo("\n".join(s for s in repr(data).splitlines() if not s.endswith(tuple(messages))))
+    lines = (summary or repr(data)).splitlines()
+    click.echo("\n".join(line for line in lines if not line.endswith(tuple(messages))))
     for message in messages:
-        click.echo(f"Warning: {as_flags(message)}")
+        click.echo(f"Warning: {message}")
     if save:
         export(data, save)
-        click.echo(f"Saved. To use it: {run_command('CHAPTER', {'dataset': save})}")
+        use = f" To use it: {run_command('CHAPTER', {'dataset': save})}"
+        click.echo("Saved." + use * (not summary))
 
 
-def _pairs(flag: str, conditions: Sequence[str], example: str) -> dict[str, str]:
-    found = {}
+def _pairs(flag: str, conditions: Sequence[str], example: str) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
     for condition in conditions:
         column, _, value = (part.strip() for part in condition.partition("="))
-        if not (column and value) or column in found:
-            raise DataError(
-                f"{flag} cannot be {condition!r}. Give each column once, as in {example}."
-            )
-        found[column] = value
+        if not (column and value):
+            raise DataError(f"{flag} cannot be {condition!r}. Write it as in {example}.")
+        found.setdefault(column, []).append(value)
     return found
 
 

@@ -12,8 +12,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import gammaincinv
 
-from mortlib.actuarial.people import People
-from mortlib.actuarial.rows import Rows, series_dims, series_of
+from mortlib.actuarial.series import series_of, with_series
 from mortlib.arrays import Array
 from mortlib.checks import require_choice
 from mortlib.data.mortality import Mortality
@@ -25,6 +24,9 @@ from mortlib.demography.schedule import Rates, all_causes, rates_of
 from mortlib.errors import DataError, DataWarning, warn
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import widths
+from mortlib.readers.members import RECORDS, RECORDS_NEEDED
+from mortlib.readers.request import Columns, Labels, Request, Tabs, Where
+from mortlib.readers.rows import People, Rows
 from mortlib.sheets import Sheets, sheet_a_sex
 from mortlib.storable import storable
 
@@ -33,14 +35,6 @@ if TYPE_CHECKING:
 
 Weight = Literal["lives", "amounts"]
 
-COLUMNS = {
-    "age": "",
-    "year": "calendar_year",
-    "sex": "gender",
-    "deaths": "death died dead",
-    "exposures": "exposure exposed person_years",
-    "amount": "pension benefit annual_amount annual_pension",
-}
 # The prior's standard deviations for the level, slope and bend, as shares of the first.
 SHAPE_SPREADS = np.array([1, 0.5, 0.125])
 AGE_UNIT = 15
@@ -59,12 +53,15 @@ class Experience:
         As given to `experience`.
     source : Source
         The standard's.
+    notes : str
+        Which of the scheme's columns and sheets were used.
     """
 
     cells: pd.DataFrame
     level: float
     spread: float
     source: Source
+    notes: str = ""
 
     @property
     def ratio(self) -> float:
@@ -207,7 +204,18 @@ class Experience:
 
 
 def experience(
-    scheme: Mortality | People, standard: Rates, *, level: float = 0.95, spread: float = 0.2
+    scheme: Mortality | People,
+    standard: Rates,
+    *,
+    level: float = 0.95,
+    spread: float = 0.2,
+    columns: Columns = None,
+    where: Where = None,
+    sheet: Tabs = None,
+    decimal: str | None = None,
+    labels: Labels = None,
+    year: int | str | None = None,
+    table: str | None = None,
 ) -> Experience:
     """Compare a scheme's deaths with those that a standard's rates expect of its exposures.
 
@@ -228,6 +236,8 @@ def experience(
     spread
         How far schemes' log rates typically lie from the standard's. A scheme that expects
         ``1 / spread**2`` deaths has a credibility of one half.
+    columns, where, sheet, decimal, labels, year, table
+        As in `mortlib.read`. The result's ``notes`` say which columns were used.
 
     Examples
     --------
@@ -244,8 +254,16 @@ def experience(
         rates = rates.median("draw")
     if isinstance(scheme, Mortality):
         scheme = _cells_of(scheme, rates)
-    rows = Rows(scheme, COLUMNS | {dim: "" for dim in series_dims(rates) if dim != "sex"})
-    cells = pd.DataFrame(index=rows.frame.index)
+    forms = with_series(RECORDS, rates)
+    with Request(forms, columns, where, sheet, decimal, labels, year, table) as request:
+        rows = Rows(scheme, request, forms, *RECORDS_NEEDED)
+        cells = _with_expected(rows, rates)
+    source = getattr(standard, "source", Source("your rates"))
+    return Experience(cells, level, spread, source, " ".join(rows.notes))
+
+
+def _with_expected(rows: Rows, rates: xr.DataArray) -> pd.DataFrame:
+    cells = pd.DataFrame(index=rows.index)
     if "sex" in rows:
         cells["sex"] = rows.labels("sex")
     cells["age"] = rows.numbers("age", 0, 130, whole=True).astype(int)
@@ -269,7 +287,7 @@ def experience(
     cells["expected"] = np.nan_to_num(own) * cells["exposures"]
     if not cells["expected"].any():
         raise DataError(f"The standard expects no deaths in {rows.name}: it has no exposure.")
-    return Experience(cells, level, spread, getattr(standard, "source", Source("your rates")))
+    return cells
 
 
 def _standard_rates(standard: Rates) -> xr.DataArray:

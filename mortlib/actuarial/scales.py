@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.ndimage import gaussian_filter
 
@@ -18,9 +13,8 @@ from mortlib.demography.published import CERTAIN_DEATH, RateTable, probabilities
 from mortlib.demography.schedule import Rates, all_causes, rates_of
 from mortlib.errors import DataError
 from mortlib.forecast.paths import Forecast
-from mortlib.labels import name_cell, widths
-from mortlib.readers.rates import File, join_sexes, labelled_files
-from mortlib.readers.xtbml import is_xml, read_xtbml, sex_named
+from mortlib.labels import widths
+from mortlib.readers.scales import read_scale as read_scale
 
 LAST_AGE = 120
 # Improvement tapers to nothing between these ages, as in the Society of Actuaries' scales.
@@ -87,27 +81,6 @@ def scale(
     return _as_scale(tapered, name, future.source.simulated)
 
 
-def read_scale(files: File | Sequence[File] | Mapping[str, File]) -> xr.DataArray:
-    """Read an improvement scale, as fractions by age and year.
-
-    Give an XTbML file from the Society of Actuaries, or a CSV file or workbook with ages down and
-    years across, and a sheet for each sex. For the sexes' separate files give a list, or a
-    mapping from sex to file. A scale by age alone applies to every year.
-    """
-    parts, names = [], []
-    for sex, path in labelled_files(files):
-        for name, values in _scales_in(path):
-            parts.append(values.assign_coords(sex=sex) if sex else values)
-            names.append(name)
-            if values.isnull().any() or not abs(values).max() < 0.5:
-                place = name_cell(values, np.argwhere(~(abs(values.values) < 0.5))[0])
-                raise DataError(f"{name} needs a fraction at {place}, such as 0.01 for 1%.")
-    joined = join_sexes(parts, names)
-    if joined.isnull().any():
-        raise DataError(f"{' and '.join(names)} cover different ages or years. Read each alone.")
-    return _as_scale(joined, "; ".join(names), False)
-
-
 def project(table: Rates, scale: xr.DataArray | float, base_year: int) -> RateTable:
     r"""Carry a base table forward under a scale, for cohort tables and valuations.
 
@@ -167,51 +140,6 @@ def project(table: Rates, scale: xr.DataArray | float, base_year: int) -> RateTa
     }
     parts = {"base table": probabilities(base), "scale": scale.sel(year=slice(base_year + 1, None))}
     return RateTable(rates, source, assumptions, parts)
-
-
-def _scales_in(path: Path) -> list[tuple[str, xr.DataArray]]:
-    if is_xml(path):
-        table = read_xtbml(path)
-        if not table.is_scale:
-            raise DataError(f"{path.name} is {table.name}, not a scale. Use ml.read_rates.")
-        return [(table.name, table.values)]
-    try:
-        if path.suffix.lower() == ".xlsx":
-            grids = pd.read_excel(path, None, header=None, dtype=str, nrows=1000, engine="openpyxl")
-        else:
-            options = {"names": range(400), "dtype": str, "encoding_errors": "replace"}
-            grids = {"": pd.read_csv(path, header=None, nrows=1000, **options)}
-    except Exception as error:  # Each engine fails in its own way.
-        raise DataError(f"{path.name} is not XTbML, CSV or an .xlsx workbook: {error}") from None
-    # One of our own workbooks also has sheets of q.
-    tabs = [tab for tab in grids if tab.startswith("scale")] or list(grids)
-    found = [(tab, wide) for tab in tabs if (wide := _wide(grids[tab], path.name)) is not None]
-    if not found:
-        raise DataError(f"{path.name} has no table with ages down and years across.")
-    named = [(f"{path.name} {tab}".strip(), values) for tab, values in found]
-    return [
-        (name, values.assign_coords(sex=sex) if (sex := sex_named(name)) else values)
-        for name, values in named
-    ]
-
-
-def _wide(grid: pd.DataFrame, name: str) -> xr.DataArray | None:
-    """The cells under the first row of years, and beside the first column's ages."""
-    grid = grid.dropna(axis=1, how="all").fillna("").map(str.strip)
-    for position, row in enumerate(grid.values):
-        years = {at: int(c[:4]) for at, c in enumerate(row) if re.fullmatch(r"(19|2\d)\d\d\+?", c)}
-        if len(years) < 2 or not min(years):
-            continue
-        body = grid.values[position + 1 :]
-        labels = [re.fullmatch(r"[≤<=\s]*(\d{1,3})\+?", cell) for cell in body[:, min(years) - 1]]
-        ages = [int(label[1]) for label in labels if label]
-        if not ages or (np.diff(ages) != 1).any() or (np.diff(list(years.values())) != 1).any():
-            raise DataError(f"{name} needs each age and year once, in order: one sex to a table.")
-        cells = pd.DataFrame(body[list(map(bool, labels))][:, list(years)])
-        numbers = cells.map(lambda cell: cell[:-1] + "e-2" if cell.endswith("%") else cell)
-        values = numbers.apply(pd.to_numeric, errors="coerce").to_numpy(float)
-        return xr.DataArray(values, {"age": ages, "year": list(years.values())})
-    return None
 
 
 def _as_scale(values: xr.DataArray, name: str, simulated: bool) -> xr.DataArray:

@@ -17,8 +17,8 @@ from mortlib.actuarial.annuities import (
     require_interest,
     yearly_dying,
 )
-from mortlib.actuarial.people import People
-from mortlib.actuarial.rows import Rows, series_dims, series_of
+from mortlib.actuarial.contracts import Contracts, contracts_of
+from mortlib.actuarial.series import with_series
 from mortlib.arrays import Array
 from mortlib.data.mortality import Mortality
 from mortlib.data.source import Source
@@ -28,6 +28,9 @@ from mortlib.demography.schedule import Rates, all_causes, rates_of, require_all
 from mortlib.errors import DataError
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import name_cell
+from mortlib.readers.members import COLUMNS, NEEDED, Ages, Dates, members
+from mortlib.readers.request import Columns, Labels, Request, Tabs, Where
+from mortlib.readers.rows import People, Rows
 from mortlib.sheets import Sheets, assumptions_sheet
 from mortlib.storable import storable
 from mortlib.tables import by_series, spread
@@ -37,17 +40,7 @@ if TYPE_CHECKING:
 
 Interest: TypeAlias = float | Sequence[float] | Mapping[float, float] | pd.Series
 
-COLUMNS = {
-    "age": "",
-    "sex": "gender",
-    "amount": "pension benefit annual_amount annual_pension",
-    "deferment": "deferral deferred defer",
-    "escalation": "increase indexation",
-    "survivor": "survivor_share survivors_share spouse spouse_share reversion",
-    "survivor_age": "spouse_age",
-    "survivor_sex": "spouse_sex",
-}
-OLDEST_LIFE, MOST_YEARS, MOST_PAYMENTS = 125, 1000, 365
+MOST_YEARS, MOST_PAYMENTS = 1000, 365
 # Payments stop once the scheme's discounted yearly outgo is this share of its value so far.
 NEGLIGIBLE = 1e-13
 YEARS_AT_ONCE = 8
@@ -113,21 +106,6 @@ class Valuation:
         return "\n".join([heading, *lines])
 
 
-class _Contracts(NamedTuple):
-    """The distinct kinds of pension, each valued once for an amount of 1.
-
-    ``member`` and ``survivor`` are positions among the distinct ``series`` and ``ages``.
-    """
-
-    series: np.ndarray
-    ages: np.ndarray
-    member: np.ndarray
-    survivor: np.ndarray
-    deferment: Array
-    escalation: Array
-    share: Array
-
-
 class _Couples(NamedTuple):
     """The contracts whose members are of one series, and whose survivors are of one series.
 
@@ -150,22 +128,33 @@ def value(
     timing: Timing = "advance",
     payments: int = 1,
     close: Closing | None = None,
+    ages: Ages | None = None,
+    dates: Dates | None = None,
+    columns: Columns = None,
+    where: Where = None,
+    sheet: Tabs = None,
+    decimal: str | None = None,
+    labels: Labels = None,
+    table: str | None = None,
 ) -> Valuation:
     """Value a table of pensions, on the closed table that `life_table` and `annuity` use.
 
     Parameters
     ----------
     lives
-        A table, or a CSV or Excel file, with a row for each life. A bad row is named and refused.
-        A file may have a title, either decimal mark, and currency or percent signs.
+        A table or a file with a row for each life; see :doc:`file-formats`. A bad row is named and
+        refused, and so is a column that speaks of a benefit but is not understood.
 
-        - ``age``, in whole years at the start of ``year``, and the yearly ``amount``;
-        - ``sex``, and any other dimension that the rates have;
-        - optionally ``deferment``, the whole years until the pension starts, at that amount;
-        - ``escalation``, its yearly rise from then on, as a fraction;
-        - ``survivor``, the share of each payment that goes to a survivor once the member has died.
-          The survivor is of the same age and the other sex, unless ``survivor_age`` or
-          ``survivor_sex`` say otherwise. The two lives are independent.
+        - ``age`` at the start of ``year``, or the date on which each was ``born``;
+        - the yearly ``amount``, the ``sex``, and any other dimension that the rates have;
+        - optionally ``deferment``, the whole years until the pension starts, or ``retirement_age``;
+        - ``revaluation``, its yearly rise until then, and ``escalation``, its rise from then on;
+        - ``survivor``, the share of each payment that goes to a survivor once the member has died,
+          or the ``survivor_amount``; and the proportion ``married``, which is otherwise 1.
+          The survivor is of the same age and the other sex, unless ``survivor_age``,
+          ``survivor_born`` or ``survivor_sex`` say otherwise. The two lives are independent.
+
+        A fractional age is valued on a straight line between the whole ages on either side.
     mortality
         A forecast, a published or projected table, data or a fit, by single age.
     interest
@@ -177,6 +166,13 @@ def value(
         If false, the rates of ``year`` hold for ever, as those of a table without years do.
     timing, payments, close
         As in `annuity`. By default, payments are yearly in advance.
+    ages
+        What a whole age means, if its header does not say. By default it is the age at the nearest
+        birthday, so on average exact. ``"last birthday"`` makes each life half a year older.
+    dates
+        ``"day first"`` or ``"month first"``, for dates of birth that could be read either way.
+    columns, where, sheet, decimal, labels, table
+        As in `mortlib.read`. The result's ``assumptions`` say which columns were used.
 
     Examples
     --------
@@ -191,9 +187,14 @@ def value(
     terms, spot = _curve(interest)
     last_age = int(rates_of(mortality)["age"][-1])
     rates, year = _rates_from(mortality, year, cohort, close)
-    rows = Rows(lives, COLUMNS | {dim: "" for dim in series_dims(rates) if dim != "sex"})
-    people, contract, amount = _read_lives(rows, rates)
-    held = np.bincount(contract, amount)
+    forms, basis = (
+        with_series(COLUMNS, rates),
+        getattr(mortality, "assumptions", {}).get("ages", ""),
+    )
+    with Request(forms, columns, where, sheet, decimal, labels, table=table) as request:
+        rows = Rows(lives, request, forms, *NEEDED)
+        people, pieces = contracts_of(rows, members(rows, year, ages, dates), rates, basis)
+    held = np.bincount(pieces.contract, pieces.weight * pieces.amount)
     if "year" in rates.dims:
         _require_years(rates, year, last_age - people.ages.min())
 
@@ -244,13 +245,21 @@ def value(
         "rates": "by cohort" if "year" in rates.dims else "fixed",
         "interest": " to ".join(dict.fromkeys(f"{rate:.2%}" for rate in spot[[0, -1]])),
         "payments": f"{payments} a year, in {timing}" + f", from {year}" * bool(year),
+        "ages": f"a whole age is that at the {ages or 'nearest birthday, unless its header says otherwise'}",
+        "members": " ".join(rows.notes),
     }
-    own_risk = float(np.sqrt(max((squares - each**2)[contract] @ amount**2, 0)))
-    by_life = pd.Series(amount * each[contract], rows.frame.index, name="value")
+    means, squared = (
+        np.bincount(
+            pieces.life, pieces.weight * pieces.amount**power * moment[pieces.contract], len(rows)
+        )
+        for power, moment in ((1, each), (2, squares))
+    )
+    own_risk = float(np.sqrt(max((squared - means**2).sum(), 0)))
+    by_life = pd.Series(means, rows.index, name="value")
     return Valuation(totals, cash_flows, by_life, own_risk, source, assumptions)
 
 
-def _couples(people: _Contracts) -> Iterator[_Couples]:
+def _couples(people: Contracts) -> Iterator[_Couples]:
     """Couples by series, since one table of everyone by everyone grows with the series squared."""
     married = np.flatnonzero(people.share)
     member, survivor = people.member[married], people.survivor[married]
@@ -335,47 +344,8 @@ def _require_years(rates: xr.DataArray, year: int, ahead: int) -> None:
         )
 
 
-def _read_lives(rows: Rows, rates: xr.DataArray) -> tuple[_Contracts, np.ndarray, Array]:
-    """The contracts, and each life's contract and amount."""
-    first, last = rates["age"].values[[0, -1]]
-    # An open group that starts early would give the very old a younger person's rate.
-    early = last < 100 and np.isinf(rates["age_width"].values[-1])
-    oldest = last if early else max(OLDEST_LIFE, last)
-    age = rows.numbers("age", first, oldest, whole=True)
-    share = rows.numbers("survivor", 0, 1, blank=0)
-    other_age = rows.numbers("survivor_age", 0, oldest, whole=True, blank=age)
-    too_young = (share > 0) & (other_age < first)
-    rows.refuse(too_young, "survivor_age", f"must be at least {first}, where the rates start")
-    series = other = series_of(rows, rates)
-    if "sex" in rates.coords and share.any():
-        own = rows.labels("sex", np.full(len(age), rates["sex"].values.flat[0]))
-        sexes = rows.labels("survivor_sex", np.where(own == "male", "female", "male"))
-        if "sex" in rates.dims:
-            other = series_of(rows, rates, sexes, share > 0)
-        else:
-            rows.positions("survivor_sex", sexes, [rates["sex"].item()], share > 0)
-    amount = rows.numbers("amount", 0, np.inf)
-    terms = (
-        rows.numbers("deferment", 0, 100, whole=True, blank=0),
-        rows.numbers("escalation", -0.2, 0.2, blank=0),
-    )
-    rows.check()
-    keys = series * 1000 + age, np.where(share > 0, other * 1000 + other_age, series * 1000 + age)
-    columns, contract = (*keys, *terms, share), np.zeros(len(age), int)
-    for column in columns:
-        if np.ptp(column):
-            codes, values = pd.factorize(column)
-            contract = pd.factorize(contract * len(values) + codes)[0]
-    example = np.empty(contract.max() + 1, int)
-    example[contract] = np.arange(len(contract))
-    kinds = np.array([column[example] for column in columns])
-    distinct, places = np.unique(kinds[:2].astype(int), return_inverse=True)
-    people = _Contracts(distinct // 1000, distinct % 1000, *places.reshape(2, -1), *kinds[2:])
-    return people, contract, amount
-
-
 def _survival(
-    rates: xr.DataArray, people: _Contracts, close: Closing | None
+    rates: xr.DataArray, people: Contracts, close: Closing | None
 ) -> Iterator[tuple[Array, Array]]:
     """Year by year, the share still alive and the chance of dying, as (series and age, draw)."""
     absent = [dim for dim in ("draw", "year") if dim not in rates.dims]

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mortlib.actuarial.scales import read_scale
 from mortlib.data.source import Source
 from mortlib.errors import DataUnavailableError, DataWarning, warn
 from mortlib.io.compiled import r_object
 from mortlib.io.downloads import fetch, use_sample
 from mortlib.labels import listing
 from mortlib.readers.rates import read_rates
+from mortlib.readers.scales import read_scale
 
 SEXES = ["female", "male"]
 AGES, LAST_YEAR, UNITED_STATES = np.arange(20, 100), 2060, 840

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Literal, TypeAlias, overload
 
@@ -20,9 +19,9 @@ from mortlib.errors import DataError
 from mortlib.io.downloads import fetch, use_sample
 from mortlib.io.nhanes import NHANES, SIMULATED_SURVEY, nhanes
 from mortlib.paths import table_path
-from mortlib.readers.cells import Table, from_frame, has_columns, table
-from mortlib.readers.files import sheets
-from mortlib.readers.smoking_table import smoking_rows
+from mortlib.readers.request import Columns, Labels, Request, Tabs, Where
+from mortlib.readers.rows import Rows
+from mortlib.readers.smoking_table import COLUMNS, NEEDED, smoking_shares
 
 Smoking: TypeAlias = bool | str | os.PathLike[str] | pd.DataFrame | SmokingHistory | None
 
@@ -46,10 +45,28 @@ SAMPLE_KNOTS = np.arange(1890, 2001, 10)
 def smoking(source: Literal["nhanes"], *, sample: bool | None = None) -> SmokingSurvey: ...
 @overload
 def smoking(
-    source: str | os.PathLike[str] | pd.DataFrame = ..., *, sample: bool | None = None
+    source: str | os.PathLike[str] | pd.DataFrame = ...,
+    *,
+    sample: bool | None = None,
+    columns: Columns = None,
+    where: Where = None,
+    sheet: Tabs = None,
+    decimal: str | None = None,
+    labels: Labels = None,
+    year: int | str | None = None,
+    table: str | None = None,
 ) -> SmokingHistory: ...
 def smoking(
-    source: str | os.PathLike[str] | pd.DataFrame = "cisnet", *, sample: bool | None = None
+    source: str | os.PathLike[str] | pd.DataFrame = "cisnet",
+    *,
+    sample: bool | None = None,
+    columns: Columns = None,
+    where: Where = None,
+    sheet: Tabs = None,
+    decimal: str | None = None,
+    labels: Labels = None,
+    year: int | str | None = None,
+    table: str | None = None,
 ) -> SmokingHistory:
     """Load smoking histories by sex, age and year of birth.
 
@@ -65,6 +82,8 @@ def smoking(
     sample
         Use the simulated stand-in for CISNET's tables or NHANES. By default, only when
         ``MORTLIB_SAMPLE`` is set.
+    columns, where, sheet, decimal, labels, year, table
+        For your own table, as in `read`. ``source.notes`` says which columns were used.
 
     Returns
     -------
@@ -85,24 +104,20 @@ def smoking(
     >>> ml.smoking("nhanes", sample=True).bootstrap(20, seed=1).ever_smokers(40).dims
     ('draw', 'sex', 'education', 'cohort')
     """
-    if isinstance(source, pd.DataFrame):
-        return _from_table(replace(from_frame(source), name="the smoking table"))
+    if not isinstance(source, str) or source not in ("cisnet", "nhanes"):
+        if not isinstance(source, pd.DataFrame) and not Path(source).expanduser().is_file():
+            raise DataError(
+                f"No smoking table at {source}. Give 'cisnet', 'nhanes' or a file's path."
+            )
+        with Request(COLUMNS, columns, where, sheet, decimal, labels, year, table) as request:
+            return _from_table(Rows(source, request, COLUMNS, *NEEDED))
     sample = use_sample() if sample is None else sample
     if source == "nhanes":
         return nhanes(sample)
-    if source == "cisnet":
-        if sample:
-            parameters = pd.read_csv(table_path("sample/smoking.csv"))
-            return SmokingHistory.from_probabilities(*_sample_probabilities(parameters), SIMULATED)
-        return SmokingHistory.from_probabilities(*_cisnet_probabilities(), CISNET)
-    path = Path(source).expanduser()
-    if not path.is_file():
-        raise DataError(f"No smoking table at {source}. Give 'cisnet', 'nhanes' or a file's path.")
-    found = sheets(path)
-    tables = [sheet for sheet in found if has_columns(sheet)] or found[:1]
-    if len(tables) > 1:
-        raise DataError(f"{path.name} has {len(tables)} sheets with tables. Keep them on one.")
-    return _from_table(table(tables[0]))
+    if sample:
+        parameters = pd.read_csv(table_path("sample/smoking.csv"))
+        return SmokingHistory.from_probabilities(*_sample_probabilities(parameters), SIMULATED)
+    return SmokingHistory.from_probabilities(*_cisnet_probabilities(), CISNET)
 
 
 def smoking_for(data: Mortality, choice: Smoking) -> SmokingHistory | None:
@@ -139,9 +154,9 @@ def _cisnet_probabilities() -> tuple[xr.DataArray, xr.DataArray]:
     return read("initiation"), read("cessation")
 
 
-def _from_table(given: Table) -> SmokingHistory:
-    name, source = given.name, Source(given.name)
-    grids = {column: _fill_grid(shares) for column, shares in smoking_rows(given).items()}
+def _from_table(rows: Rows) -> SmokingHistory:
+    name, source = rows.name, Source(rows.name, notes=tuple(rows.notes))
+    grids = {column: _fill_grid(shares) for column, shares in smoking_shares(rows).items()}
     if "prevalence" in grids:
         return SmokingHistory(grids["prevalence"], grids.get("ever_smoked"), source)
     if grids["initiation"].age[0] > 0:

@@ -126,7 +126,11 @@ class Table:
         votes, doubtful = figures.decimal_votes(map(self.written, counts))
         if votes:
             return max(".,", key=votes.__getitem__)
-        if not doubtful or self.separator in (",", SPACES) or (not self.separator and "," in doubtful):
+        if (
+            not doubtful
+            or self.separator in (",", SPACES)
+            or (not self.separator and "," in doubtful)
+        ):
             return "."
         raise which_mark(self.name, doubtful)
 
@@ -220,7 +224,9 @@ def _check_lengths(sheet: Sheet, body: slice | np.ndarray, width: int) -> None:
         "is cut short": (row for row in short if texts[codes[row, 0]] != "Total"),
         # A flag may stand in a column of its own after the last number.
         "has cells beyond the last header": (
-            row for row in long if not figures.unflagged("0 " + "".join(texts[codes[row, width:]]))[1]
+            row
+            for row in long
+            if not figures.unflagged("0 " + "".join(texts[codes[row, width:]]))[1]
         ),
     }
     for problem, rows in faults.items():

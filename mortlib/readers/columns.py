@@ -59,7 +59,9 @@ def plan(table: Table, request: Request) -> Plan:
             if (role := names.role(first)) in request.roles and role not in named:
                 raise keys.which_column(table, str(role), [first, header])
             if any(map(kind, [first, *first.split()])):
-                raise DataError(f"{table.name} has more than one column called '{first}'. Keep one.")
+                raise DataError(
+                    f"{table.name} has more than one column called '{first}'. Keep one."
+                )
     letters = has_letters(free)
     said = {h: headings.heading(table.levels.get(h, (h,)), letters) for h in free}
     found = Plan(keys.find(table, named, samples, said))
@@ -216,7 +218,9 @@ def _by_heading(
     return {header: said for header, said in group.items() if said.rest == chosen[0]}
 
 
-def _check_complete(table: Table, found: Plan, numeric: dict[str, Heading], request: Request) -> None:
+def _check_complete(
+    table: Table, found: Plan, numeric: dict[str, Heading], request: Request
+) -> None:
     across = [set(said.labels) for said in found.values.values()]
     dims = set(found.keys) | (set.intersection(*across) if across else set())
     if "year" not in dims and request.year:

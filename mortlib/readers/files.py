@@ -67,7 +67,9 @@ def contents(path: Path, member: str | None = None) -> tuple[str, str | bytes]:
             "the site in a browser, and save the file from there."
         )
     if re.match(r"\s*(CHARSET|AXIS-VERSION|CODEPAGE|MATRIX)=", text):
-        raise DataError(f"{name} is a PC-Axis file. Export the table from the office's site as CSV.")
+        raise DataError(
+            f"{name} is a PC-Axis file. Export the table from the office's site as CSV."
+        )
     if not text or text.isspace():
         raise DataError(f"{name} is empty.")
     if text.count("\n" if "\n" in text else "\r") > MAX_LINES:

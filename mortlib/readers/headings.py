@@ -41,6 +41,9 @@ _FRACTIONS = {
 }
 _YEAR = r"(?<![\d,.])(?:\d{4}-\d\d-\d\d|\d\d\.\d\d\.\d{4}|\d{4}(?: ?[-–] ?\d{4})?)(?!\d)"
 
+# How far an exact age lies, on average, past a whole age of each kind.
+YEARS_PAST = {"nearest birthday": 0.0, "last birthday": 0.5, "next birthday": -0.5}
+
 
 @dataclass
 class Heading:
@@ -108,13 +111,23 @@ def scale_in(text: str, quantity: str | None) -> float:
         digits = re.sub(r"\D", "", match[1] or match[3])
         return 1 / (max(float(digits), 1) * (1000 if match[2] else 1))
     words = _FRACTIONS if quantity == "rates" else _MULTIPLES
-    return next((n for w, n in words.items() if re.search(rf"(?<![a-z])(?:{w})(?![a-z])", folded)), 1)
+    return next(
+        (n for w, n in words.items() if re.search(rf"(?<![a-z])(?:{w})(?![a-z])", folded)), 1
+    )
 
 
 def sexes_in(text: str) -> set[str]:
     """The sexes that a title names in full."""
     words = names.words(re.sub("(?i)isle of man", "", text))
     return {sex for word in words if len(word) > 1 and (sex := names.sex(word))}
+
+
+def age_basis(text: str) -> str:
+    """Whether a heading or a title counts ages by the last birthday or the next, if it says."""
+    words = " ".join(names.words(text))
+    found = re.findall(r"\b(?:age (?:at )?(last|next|nearest)|a(l|n)b\b)", words)
+    ways = {word or {"l": "last", "n": "nearest"}[letter] for word, letter in found}
+    return f"{ways.pop()} birthday" if len(ways) == 1 else ""
 
 
 def years_in(text: str) -> list[str]:

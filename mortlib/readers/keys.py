@@ -14,7 +14,10 @@ from mortlib.readers.sheet import as_text
 
 # A header with the first word may be that column, unless it also has one of the second.
 _HINTS = {
-    "age": ("age|ages|alter|edad", "span|width|end|upper|max|to|stop|id|mid|median|mean|mother|entry"),
+    "age": (
+        "age|ages|alter|edad",
+        "span|width|end|upper|max|to|stop|id|mid|median|mean|mother|entry",
+    ),
     "year": (
         "year|yr|date|time|jahr|annee|ano",
         "birth|born|source|cohort|update|age|end|entry|naissance|id|mid",

@@ -56,7 +56,10 @@ def of_records(sheet: Sheet, known: Callable[[str], object]) -> Layout:
     """One row of headers, and then everything down to the last row that could be a record."""
     rows = sheet[:_TOP_ROWS].tolist()
     scores = [min(sum(bool(known(cell)) for cell in _filled(row)), 3) for row in rows]
-    top, end = scores.index(max(scores)) if max(scores) > 1 else _main_header(sheet, rows), len(sheet)
+    top, end = (
+        scores.index(max(scores)) if max(scores) > 1 else _main_header(sheet, rows),
+        len(sheet),
+    )
     while end > top + 1 and _is_footnote(_filled(sheet[end - 1])):
         end -= 1
     headings = [(cell,) if cell else () for cell in rows[top]]

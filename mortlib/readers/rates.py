@@ -2,51 +2,51 @@
 
 from __future__ import annotations
 
-import os
-import re
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Literal, TypeAlias
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from mortlib.checks import require_choice
-from mortlib.data.source import Source
 from mortlib.demography.published import RateTable, rates_from
 from mortlib.demography.survival import OWN_YEARS
 from mortlib.errors import DataError, DataWarning, warn
-from mortlib.labels import listing, name_cell
-from mortlib.readers.files import sheets
-from mortlib.readers.rate_grids import cells_of
-from mortlib.readers.xtbml import is_xml, read_xtbml
+from mortlib.labels import name_cell
+from mortlib.readers.grids import LABELS, Files, Grid, join_sexes, labelled_files, read_grid
+from mortlib.readers.request import Columns, Labels, Request, Tabs, Where
 
-File: TypeAlias = str | os.PathLike[str]
-
-MOST_CELLS = 5_000_000
+MEASURES = ("q", "m", "l")
 
 
 def read_rates(
-    files: File | Sequence[File] | Mapping[str, File],
+    files: Files,
     *,
-    sheet: str | None = None,
-    measure: Literal["q", "m"] | None = None,
+    measure: Literal["q", "m", "l"] | None = None,
+    columns: Columns = None,
+    where: Where = None,
+    sheet: Tabs = None,
+    decimal: str | None = None,
+    labels: Labels = None,
+    year: int | str | None = None,
+    table: str | None = None,
 ) -> RateTable:
-    """Read a published table of death probabilities ``q`` or rates ``m``.
+    """Read a published table of death probabilities ``q``, rates ``m`` or survivors ``l``.
 
     It may be a plain sheet of ``age`` and ``qx``, an ultimate table in XTbML, HMD's rates or life
     tables, Social Security's long or wide tables, or a workbook from the ONS; see
     :doc:`file-formats`. A table with both is read by its ``q``, which `life_table` gives back.
+    Where several tables could be meant, it asks. ``source.notes`` says what was read.
 
     Parameters
     ----------
     files
         A file; or one for each sex, as a list or as a mapping from sex to file.
-    sheet
-        One sheet of a workbook. By default, every sheet that holds such a table is read.
     measure
         What the numbers are, if the file does not say.
+    columns, where, sheet, decimal, labels, year, table
+        As in `read`. The keys of ``columns`` are age, year, cohort, sex, q, m, l and unused. A measure
+        may have a list of columns, such as one for each sex.
 
     Examples
     --------
@@ -58,96 +58,64 @@ def read_rates(
     1.4
     """
     if measure is not None:
-        require_choice("measure", measure, ["q", "m"])
-    parts, sources = [], []
-    for sex, path in labelled_files(files):
-        rates, source = _xtbml(path) if is_xml(path) else _sheets(path, sheet, measure)
-        if sex and "sex" in rates.coords and rates["sex"].values.tolist() != sex:
-            raise DataError(f"{path.name} is for {listing(rates['sex'].values.flat)}, not {sex}.")
-        parts.append(rates.assign_coords(sex=sex) if sex else rates)
-        sources.append(source)
-    names = [source.name for source in sources]
+        require_choice("measure", measure, MEASURES)
+    sexes, sources = zip(*labelled_files(files), strict=True)
+    options = columns, where, sheet, decimal, labels, year, table
+    with Request((*LABELS, *MEASURES), *options) as request:
+        grids = [read_grid(source, request, MEASURES, measure) for source in sources]
+    name, parts = "; ".join(grid.source.name for grid in grids), list(map(_rates, grids))
     if not all(part["age_width"].variable.equals(parts[0]["age_width"].variable) for part in parts):
-        raise DataError(f"{' and '.join(names)} end at different ages. Read each alone.")
-    joined = join_sexes(parts, names).transpose(..., "age", "year", missing_dims="ignore")
-    notes = tuple(dict.fromkeys(note for source in sources for note in source.notes))
-    simulated = any(source.simulated for source in sources)
-    source = Source(
-        "; ".join(names), sources[0].maker, "", simulated, False, sources[0].shareable, notes
+        raise DataError(f"{name} end at different ages. Read each alone.")
+    notes = [note for grid in grids for note in grid.source.notes]
+    notes += ["The table is by year of birth. Give cohort=True to read it so."] * grids[0].by_birth
+    if "l" in grids[0].arrays:
+        notes.append(
+            "The probabilities come from survivors, of whom none outlive an age of 100 or more that ends the table."
+        )
+    for grid in grids:
+        for message in grid.warnings:
+            warn(f"{grid.source.name}: {message}", DataWarning)
+    simulated = any(grid.source.simulated for grid in grids)
+    source = replace(
+        grids[0].source, name=name, simulated=simulated, notes=(*dict.fromkeys(notes),)
     )
-    return RateTable(joined, source)
+    assumptions = {"ages": grids[0].age_basis} if grids[0].age_basis else {}
+    return RateTable(join_sexes(parts, sexes, name), source, assumptions)
 
 
-def _xtbml(path: Path) -> tuple[xr.DataArray, Source]:
-    table = read_xtbml(path)
-    if table.is_scale:
-        raise DataError(f"{path.name} is {table.name}, a scale. Use ml.actuarial.read_scale.")
-    ages = table.values["age"].values
-    q = table.values.assign_coords(age_width=("age", np.ones(len(ages))))
-    return _rates(path.name, q, None), Source(table.name, table.maker, shareable=False)
+def _rates(grid: Grid) -> xr.DataArray:
+    cells = xr.Dataset(grid.arrays).drop_vars("year_width", errors="ignore")
+    cells = cells.dropna("year", how="all") if "year" in cells.dims else cells
+    width = cells["age_width"].values.copy()
+    if np.isinf(width[-1]) and not grid.is_open and "q" in cells and len(width) > 1:
+        width[-1] = width[-2]  # The ages were the starts of groups, and a q of 1 will tell.
+    cells = cells.assign_coords(age_width=("age", width))
+    if "l" in cells:
+        cells = _from_survivors(grid.source.name, cells["l"])
+    if grid.by_birth:
+        rows = cells.drop_vars("age_width").to_dataframe().reset_index()
+        rows = rows.assign(year=rows["year"] + rows["age"]).set_index(list(cells.dims))
+        cells = rows.to_xarray().assign_coords(age_width=cells["age_width"].variable)
+    cells = cells.squeeze([dim for dim, size in cells.sizes.items() if size == 1 and dim != "age"])
+    blank = next(iter(cells.values())) * np.nan
+    q, m, lived = (cells.get(measure, blank) for measure in ("q", "m", "a"))
+    if (cells["age_width"][:-1] > 1).any() and ((lived > 0) & (lived <= cells["age_width"])).all():
+        q = q.assign_coords({OWN_YEARS: lived})
+    return _checked(grid.source.name, q, m)
 
 
-def _sheets(path: Path, sheet: str | None, measure: str | None) -> tuple[xr.DataArray, Source]:
-    found = sheets(path)
-    tabs = [each.tab for each in found]
-    if sheet is not None and sheet not in tabs:
-        raise DataError(f"{path.name} has no sheet {sheet!r}. It has {listing(tabs, 20)}.")
-    # Our own workbooks also hold what went into the table.
-    ours = [tab for tab in tabs if re.fullmatch(r"q(, \w+)?", tab)]
-    wanted = [sheet] if sheet is not None else ours or tabs
-    tables = [cells_of(each, path.stem, measure) for each in found if each.tab in wanted]
-    if not any(len(table) for table in tables):
-        raise DataError(
-            f"{path.name} has no table of rates. It needs a column of ages beside one headed qx or "
-            "mx, or ages against years. If the heading is another, give measure='q' or 'm'. For "
-            "deaths and exposures, use ml.read."
-        )
-    cells, notes = pd.concat([table for table in tables if len(table)], ignore_index=True), []
-    if cells["sex"].isin(["female", "male"]).any() and (cells["sex"] == "total").any():
-        cells = cells[cells["sex"] != "total"]
-    if (cells["years"] > 1).any():
-        notes.append("Each period of several years stands under its middle year.")
-    if cells["cohort"].any():
-        notes.append("The table is by year of birth. Give cohort=True to read it so.")
-    values = _grid(path.name, cells)
-    q, closed = values["q"], values["age_width"][:-1]
-    if (closed > 1).any() and ((values["a"] > 0) & (values["a"] <= values["age_width"])).all():
-        q = q.assign_coords({OWN_YEARS: values["a"]})
-    rates = _rates(path.name, q, values["m"])
-    if gaps := int(rates.isnull().sum()) * (not cells["cohort"].any()):
-        place = name_cell(rates, np.argwhere(rates.isnull().values)[0])
-        notes.append(f"{path.name}: {gaps:,} rates are missing, the first at {place}.")
-        warn(notes[-1], DataWarning)
-    simulated = any("simulated" in each.cells[:10] for each in found)
-    return rates, Source(path.name, "its publisher", simulated=simulated, notes=tuple(notes))
+def _from_survivors(name: str, alive: xr.DataArray) -> xr.Dataset:
+    if (rising := alive.diff("age") > 0).any():
+        place = name_cell(rising, np.argwhere(rising.values)[0])
+        raise DataError(f"In {name}, the survivors rise at {place}. Correct the table.")
+    q = (1 - alive.shift(age=-1, fill_value=0) / alive.where(alive > 0)).where(alive != 0, 1)
+    ends = (
+        alive["age"][-1] >= 100 or np.isinf(alive["age_width"][-1]) or not alive.isel(age=-1).any()
+    )
+    return (q if ends else q.isel(age=slice(-1))).to_dataset(name="q")
 
 
-def _grid(name: str, cells: pd.DataFrame) -> xr.Dataset:
-    dims = [dim for dim in ("sex", "age", "year") if cells[dim].notna().any()]
-    if cells[dims].isna().any(axis=None):
-        raise DataError(f"Only some of {name} names its sex or year. Choose a part with sheet=.")
-    if (twice := cells.duplicated(dims)).any():
-        first = cells[twice].iloc[0]
-        raise DataError(
-            f"{first['place']} repeats {', '.join(f'{dim} {first[dim]}' for dim in dims)}. Keep "
-            "one table, or choose one with sheet=."
-        )
-    if np.prod([cells[dim].nunique() for dim in dims], dtype=float) > MOST_CELLS:
-        raise DataError(f"{name} would have over {MOST_CELLS:,} cells. Check its ages and years.")
-    cells = cells.astype({dim: int for dim in dims if dim != "sex"})
-    grid = cells.set_index(dims)[["q", "m", "a"]].sort_index().to_xarray()
-    ages, width = grid["age"].values, cells.groupby("age")["width"].max().to_numpy()
-    # Ages such as 0, 1, 5, 10 are the starts of groups.
-    if len(ages) > 3 and (width[:-1] == 1).all() and (np.diff(ages)[2:] == 5).all():
-        width = np.r_[np.diff(ages), 5 * width[-1]]
-    grid = grid.assign_coords(age_width=("age", width.astype(float)))
-    for dim in set(dims) - {"age"}:
-        grid = grid.squeeze(dim) if grid.sizes[dim] == 1 else grid
-    return grid.drop_vars("sex") if (cells["sex"] == "total").all() else grid
-
-
-def _rates(name: str, q: xr.DataArray, m: xr.DataArray | None) -> xr.DataArray:
-    m = q * np.nan if m is None else m
+def _checked(name: str, q: xr.DataArray, m: xr.DataArray) -> xr.DataArray:
     for values, most, what in ((q, 1, "probability from 0 to 1"), (m, 50, "rate per person-year")):
         if (wrong := (values < 0) | (values > most)).any():
             raise DataError(
@@ -169,29 +137,3 @@ def _rates(name: str, q: xr.DataArray, m: xr.DataArray | None) -> xr.DataArray:
     if rates.isnull().all():
         raise DataError(f"{name} has no numbers in its table of rates.")
     return rates.rename("rates")
-
-
-def labelled_files(files: File | Sequence[File] | Mapping[str, File]) -> list[tuple[str, Path]]:
-    """Each file, with its sex if the user named it."""
-    listed = [files] if isinstance(files, str | os.PathLike) else files
-    pairs = listed.items() if isinstance(listed, Mapping) else [("", file) for file in listed]
-    found = [(sex, Path(file).expanduser()) for sex, file in pairs]
-    if not found or {sex for sex, _ in found} - {"", "female", "male"}:
-        raise DataError("Give a file, a list of files, or {'female': file, 'male': file}.")
-    if absent := [path for _, path in found if not path.is_file()]:
-        raise DataError(f"There is no file {absent[0]}.")
-    return found
-
-
-def join_sexes(parts: Sequence[xr.DataArray], names: Sequence[str]) -> xr.DataArray:
-    """One array, or one for each sex, joined."""
-    if len(parts) == 1:
-        return parts[0]
-    sexes = [part["sex"].values.tolist() if "sex" in part.coords else "" for part in parts]
-    if sorted(map(str, sexes)) != ["female", "male"] or parts[0].dims != parts[1].dims:
-        raise DataError(
-            f"{', '.join(names)} are not a like table for each sex. Read one, or name them, as in "
-            "{'female': file, 'male': file}."
-        )
-    joined = xr.concat(parts, "sex", join="outer", coords="different", compat="equals")
-    return joined.sortby("sex")

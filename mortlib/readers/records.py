@@ -115,7 +115,9 @@ class _Assembly:
 
     def _refuse_impossible_counts(self) -> None:
         values = self.rows["value"]
-        bad = values[((values < 0) & (self.quantity != "improvement")) | np.isinf(values)].sort_index()
+        bad = values[
+            ((values < 0) & (self.quantity != "improvement")) | np.isinf(values)
+        ].sort_index()
         if len(bad):
             raise DataError(
                 f"{self.name}, row {bad.index[0]}: {self.quantity} cannot be negative or infinite "

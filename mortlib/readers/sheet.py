@@ -86,7 +86,7 @@ def from_text(name: str, text: str) -> Sheet:
     steps, lengths = np.zeros((2, len(frame)), np.int32)
     inner_end = re.compile(rf"{re.escape(separator)}{_END}\d+\r")
     for position, column in frame.items():
-        cells, found = column.array.codes, column.array.categories.tolist()
+        cells, found = column.array.codes, list(map(str, column.array.categories))
         if _END in "".join(found):
             ends = [re.fullmatch(rf"{_END}(\d{{1,8}})", cell) for cell in found]
             step = np.array([int(end[1]) if end else 0 for end in ends], np.int32)[cells]
@@ -136,7 +136,9 @@ def _separator(text: str) -> str:
     start = re.split(r'\n"?---"?\s*\n', text[:_SAMPLE_CHARACTERS])[0]
     lines = [line for line in re.sub(r"(?m)^ +| +$|(?<= ) +", "", start).split("\n") if line]
     # Without marks of its own to weigh, it judges only the separators.
-    sample = re.sub(r'[^\w\n\t ;|,".]', "", "\n".join(line[:2000] for line in lines[:_SAMPLE_LINES]))
+    sample = re.sub(
+        r'[^\w\n\t ;|,".]', "", "\n".join(line[:2000] for line in lines[:_SAMPLE_LINES])
+    )
     dialect = Detector().detect(sample, delimiters=[*"\t;|,", SPACES], method="consistency")
     return (dialect and dialect.delimiter) or ","
 

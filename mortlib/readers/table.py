@@ -32,7 +32,7 @@ def read_tables(name: str, plans: Sequence[tuple[Table, Plan]], wanted: str) -> 
             "The ages were split, and the file does not hold their groups. For a bootstrap that "
             "splits again, read the grouped data and use ml.ungroup."
         )
-    _sexes_from_titles(plans)
+    sexes_from_titles(plans)
     found: Parts = {}
     for table, plan in plans:
         for quantity, rows in _rows(table, plan).items():
@@ -61,7 +61,7 @@ def read_tables(name: str, plans: Sequence[tuple[Table, Plan]], wanted: str) -> 
     return reading
 
 
-def _sexes_from_titles(plans: Sequence[tuple[Table, Plan]]) -> None:
+def sexes_from_titles(plans: Sequence[tuple[Table, Plan]]) -> None:
     """A sheet's name may give its sex. So may its title, if other sheets' titles give others."""
     sexless = [
         (table, plan)
@@ -213,7 +213,9 @@ def one_population(table: Table, plan: Plan, causes: bool = True) -> Table:
         header = next((h for h in dividing if any(map(names.is_total, labels[h]))), dividing[0])
         totals = [label for label in labels[header] if names.is_total(label)]
         if len(totals) != 1:
-            options: list[Options] = [{"where": {header: label}} for label in labels[header] if label]
+            options: list[Options] = [
+                {"where": {header: label}} for label in labels[header] if label
+            ]
             causes &= "cause" not in plan.keys and names.simplify(header) not in _MONTHS
             options[1:1] = [{"columns": {"cause": header}}] * causes
             raise Question(

@@ -1,100 +1,117 @@
 """XTbML, the format of the Society of Actuaries' database of tables and scales."""
 
-from __future__ import annotations
-
 import re
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 import pandas as pd
-import xarray as xr
 
 from mortlib.errors import DataError
+from mortlib.labels import listing
+from mortlib.readers.cells import Table
+from mortlib.readers.questions import Question
+from mortlib.readers.request import Request
 
 LARGEST_FILE = 20_000_000
-_DIMS = {"age": "age", "attainedage": "age", "year": "year", "calendaryear": "year"}
+_AXES = {"age": "(attained)?age", "year": "(calendar)?year", "cohort": "yearofbirth|birthyear"}
+_OF_DEATHS = r"(?i)mortality|cso|group life|life table|^$"
 
 
-class Xtbml(NamedTuple):
-    """One table by age, or by age and year."""
+@dataclass
+class Xtbml(Table):
+    """One table by age, or by age and year. Its ``title`` is the file's name for it."""
 
-    name: str
-    maker: str
-    content: str
-    values: xr.DataArray
+    maker: str = ""
+    content: str = ""
 
     @property
     def is_scale(self) -> bool:
         return "scale" in self.content.lower()
 
+    def as_one_of(self, wanted: Sequence[str], stated: str | None) -> "Xtbml":
+        """The table with its values headed by what they are, if they are of a kind ``wanted``."""
+        if self.is_scale != ("improvement" in wanted):
+            reader = "ml.actuarial.read_scale" if self.is_scale else "ml.read_rates"
+            raise DataError(
+                f"{self.name} is {self.title}, {'not ' * (not self.is_scale)}a scale. Use {reader}."
+            )
+        if self.is_scale:
+            return self
+        if not re.search(_OF_DEATHS, self.content):
+            raise DataError(
+                f"{self.name} is no table of deaths: its ContentType is '{self.content}'."
+            )
+        cells = self.frame.dropna().assign(age=lambda frame: frame["age"].astype(float))
+        other = [dim for dim in ("year", "cohort") if dim in cells]
+        steps = cells.assign(_=0).sort_values("age").groupby(["_", *other])["value"].diff().dropna()
+        falling = len(steps) > 1 and (steps <= 0).all() and cells["value"].max() >= 1
+        if falling and "year" in cells and stated != "l":
+            problem = (
+                f"{self.name} falls with age, as survivors do. If its years are years of birth"
+            )
+            raise Question(f"{problem}, say that it holds survivors", {"measure": "l"})
+        headers = {"value": "lx", "year": "cohort"} if falling or stated == "l" else {"value": "qx"}
+        return replace(self, frame=self.frame.rename(columns=headers))
 
-def is_xml(path: Path) -> bool:
-    """Whether a file starts as XML does."""
-    with path.open("rb") as file:
-        return file.read(200).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")[:1] == b"<"
 
-
-def sex_named(text: str) -> str | None:
-    """The one sex that a title names."""
-    words = {"female": "females?|women|woman", "male": "males?|men|man"}
-    found = [sex for sex, w in words.items() if re.search(rf"(?i)(?<![a-z])({w})(?![a-z])", text)]
-    return found[0] if len(found) == 1 else None
-
-
-def read_xtbml(path: Path) -> Xtbml:
-    """Read an ultimate table or a scale, and refuse any other kind by name."""
-    if path.stat().st_size > LARGEST_FILE:
-        raise DataError(f"{path.name} is over {LARGEST_FILE // 10**6} MB, the limit for XTbML.")
+def table(name: str, content: str, request: Request) -> Xtbml:
+    """The one table in a file, or the one asked for. An abridged table's parts are joined."""
+    if len(content) > LARGEST_FILE:
+        raise DataError(f"{name} is over {LARGEST_FILE // 10**6} MB, the limit for XTbML.")
     try:
-        root = ElementTree.parse(path).getroot()
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
-        raise DataError(f"{path.name} is damaged XML ({error}). Download it again.") from None
+        root = ElementTree.fromstring(content.strip())
+    except (ElementTree.ParseError, ValueError) as error:
+        raise DataError(f"{name} is damaged XML, or a web page ({error}). Get it again.") from None
     tables = root.findall("{*}Table")
     if not root.tag.endswith("XTbML") or not tables:
-        raise DataError(f"{path.name} is XML, but holds no XTbML table.")
+        raise DataError(f"{name} is XML, but holds no XTbML table.")
+    frames = [_cells(name, each) for each in tables]
+    titles = [_text(each, "TableDescription") for each in tables]
+    by_age = all(list(frame) == ["age", "value"] for frame in frames)
+    steps = {_text(each, "Increment") for each in tables}
+    if by_age and len(steps) > 1 and (whole := pd.concat(frames))["age"].is_unique:
+        frames, titles = [whole], titles[:1]
+    if len(set(titles)) < len(titles) or not all(titles):
+        titles = [f"{number} {title}".strip() for number, title in enumerate(titles, 1)]
+    usable = [at for at, f in enumerate(frames) if "age" in f and set(f) <= {*_AXES, "value"}]
+    chosen = request.choose_table(titles)
+    if len(chosen) > 1 or chosen[0] not in usable:
+        select = any("duration" in frames[at] for at in chosen)
+        problem = f"{name} holds {listing(f'{titles[at]!r}' for at in chosen)}. "
+        problem += (
+            "A select table's rates depend on the years since entry, and cannot be used. " * select
+        )
+        problem += "Choose a table" if usable else "Give a table by age, or by age and year"
+        raise Question(problem, *({"table": titles[at]} for at in usable))
+    frame, about = frames[chosen[0]], titles[chosen[0]]
+    title = (_text(root, "TableName") or name) + f": {about}" * (len(titles) > 1)
+    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    maker, kind = _text(root, "ProviderName") or "its publisher", _text(root, "ContentType")
+    prose = f"{about}\n{_text(root, 'TableDescription')}"
+    return Xtbml(name, frame, prose, title=title, maker=maker, content=kind)
 
-    def text(element: ElementTree.Element, tag: str) -> str:
-        return (element.findtext(f".//{{*}}{tag}") or "").strip()
 
-    axes = [
-        re.sub(r"\W", "", text(axis, "AxisName") or axis.get("id", "")).lower()
-        for axis in root.iterfind(".//{*}AxisDef")
+def _text(element: Element, tag: str) -> str:
+    return (element.findtext(f".//{{*}}{tag}") or "").strip()
+
+
+def _cells(name: str, table: Element) -> pd.DataFrame:
+    axes = []
+    for axis in table.iterfind(".//{*}AxisDef"):
+        word = re.sub(r"\W", "", _text(axis, "AxisName") or axis.get("id", "")).lower()
+        axes.append(next((dim for dim, form in _AXES.items() if re.fullmatch(form, word)), word))
+    rows = [
+        [*[axis.get("t")] * (len(axes) > 1), cell.get("t"), (cell.text or "").strip() or "nan"]
+        for axis in table.iterfind("{*}Values/{*}Axis")
+        for cell in axis.iterfind(".//{*}Y")
     ]
-    if "duration" in axes:
-        raise DataError(
-            f"{path.name} is a select table: its rates depend on the years since entry as well as "
-            "on age. Use the ultimate table, or save that part alone as a sheet of age and qx."
-        )
-    dims = [_DIMS.get(axis) for axis in axes]
-    if len(tables) > 1 or dims not in (["age"], ["age", "year"], ["year", "age"]):
-        raise DataError(
-            f"{path.name} holds {len(tables)} table(s) by {', '.join(axes) or 'nothing'}. Give one "
-            "table by age, or by age and year."
-        )
     try:
-        if float(text(root, "ScalingFactor") or 0):
+        if float(_text(table, "ScalingFactor") or 0):
             raise ValueError("it has a scaling factor")
-        cells = pd.Series(_cells(tables[0], len(dims)), dtype=float).rename_axis(dims)
-        if cells.empty or cells.size > 10**5 or cells.index.has_duplicates:
-            raise ValueError(f"it has {cells.size:,} of them")
+        if not rows or len(rows) > 10**5 or len(set(axes)) < len(axes):
+            raise ValueError(f"it has {len(rows):,} of them, by {listing(axes)}")
+        return pd.DataFrame(rows, columns=[*axes, "value"]).astype(float)
     except (TypeError, ValueError) as error:
-        raise DataError(f"The values in {path.name} cannot be read: {error}.") from None
-    values = cells.sort_index().to_xarray().transpose("age", ...)
-    name = text(root, "TableName") or path.name
-    if sex := sex_named(name) or sex_named(text(root, "TableDescription")):
-        values = values.assign_coords(sex=sex)
-    maker = text(root, "ProviderName") or "its publisher"
-    return Xtbml(name, maker, text(root, "ContentType"), values)
-
-
-def _cells(table: ElementTree.Element, dimensions: int) -> dict[object, float]:
-    cells: dict[object, float] = {}
-    for axis in table.iterfind("{*}Values/{*}Axis"):
-        for cell in axis.iterfind(".//{*}Y"):
-            inner = int(cell.get("t", ""))
-            key = inner if dimensions == 1 else (int(axis.get("t", "")), inner)
-            if key in cells:
-                raise ValueError(f"{key} is given twice")
-            cells[key] = float((cell.text or "").strip() or "nan")
-    return cells
+        raise DataError(f"The values in {name} cannot be read: {error}.") from None
