@@ -28,7 +28,7 @@ from mortlib.demography.schedule import Rates, all_causes, rates_of, require_all
 from mortlib.errors import DataError
 from mortlib.forecast.paths import Forecast
 from mortlib.labels import name_cell
-from mortlib.readers.members import COLUMNS, NEEDED, Ages, Dates, members
+from mortlib.readers.members import COLUMNS, NEEDED, Ages, Dates, read_members
 from mortlib.readers.request import Columns, Labels, Request, Tabs, Where
 from mortlib.readers.rows import People, Rows
 from mortlib.sheets import Sheets, assumptions_sheet
@@ -193,7 +193,7 @@ def value(
     )
     with Request(forms, columns, where, sheet, decimal, labels, table=table) as request:
         rows = Rows(lives, request, forms, *NEEDED)
-        people, pieces = contracts_of(rows, members(rows, year, ages, dates), rates, basis)
+        people, pieces = contracts_of(rows, read_members(rows, year, ages, dates), rates, basis)
     held = np.bincount(pieces.contract, pieces.weight * pieces.amount)
     if "year" in rates.dims:
         _require_years(rates, year, last_age - people.ages.min())

@@ -78,7 +78,7 @@ def _people(kind: str, file: str, options: dict[str, Any]) -> tuple[pd.DataFrame
         )
         if kind == "members":
             year = int(options["year"]) if options.get("year", "").isdigit() else None
-            found = members.members(rows, year, None, options.get("dates"))._asdict()
+            found = members.read_members(rows, year, None, options.get("dates"))._asdict()
             found["survivor"] = found.pop("share")
         else:
             found = {

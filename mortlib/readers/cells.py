@@ -201,7 +201,7 @@ def from_frame(given: Any) -> Table:
     typed: set[str] = set()
     cells = [_as_column(column, typed) for column in columns]
     frame, levels = _named_columns(headings, cells, pd.RangeIndex(1, len(frame) + 1))
-    return Table("the DataFrame", _unpacked(frame), levels=levels, typed=frozenset(typed))
+    return Table("the table", _unpacked(frame), levels=levels, typed=frozenset(typed))
 
 
 def _as_column(column: pd.Series | pd.Index, typed: set[str]) -> Any:
@@ -256,9 +256,11 @@ def _sections(sheet: Sheet, place: layout.Layout) -> dict[str, dict[int, str]]:
     taken |= {role(cell) for cells in place.headings for cell in cells} & set(KEYS)
     found: dict[str, dict[int, str]] = {}
     above = [place.top - 1] if place.top and sum(map(bool, sheet[place.top - 1])) == 1 else []
-    for row in [*above, *place.lone_rows.tolist()]:
-        label = "".join(sheet[row])
-        dim = "sex" if kind(label) == TOTAL and "sex" not in taken else kind(label)
+    labels = {row: "".join(sheet[row]) for row in [*above, *place.lone_rows.tolist()]}
+    kinds = set(map(kind, labels.values()))
+    summed = "age" if "age" in kinds and "sex" not in kinds else "sex"
+    for row, label in labels.items():
+        dim = summed if kind(label) == TOTAL and summed not in taken else kind(label)
         if dim in KEYS and dim not in taken:
             found.setdefault(f"section {dim}", {})[row] = label
         elif dim not in KEYS and row >= place.start and not re.search(r"\d[;,\t|]", label):

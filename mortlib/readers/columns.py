@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from mortlib.data.mortality import DIMS
 from mortlib.errors import DataError
 from mortlib.labels import listing
-from mortlib.readers import headings, keys, life_tables, names
+from mortlib.readers import figures, headings, keys, life_tables, names
 from mortlib.readers.cells import REPEAT, UNHEADED, Table
 from mortlib.readers.headings import LIFE_TABLE, OTHER, TOTAL, UNKNOWN, Heading, kind
 from mortlib.readers.questions import NotUnderstood, Options, Question
@@ -80,7 +80,11 @@ def plan(table: Table, request: Request) -> Plan:
     _find_values(table, found, numeric, request)
     used = {*found.keys.values(), *found.values, *found.measures}
     found.others = [header for header in table.frame if header not in used]
-    found.spare = [header for header in found.others if header in numeric and samples[header]]
+    found.spare = [
+        header
+        for header in found.others
+        if header in numeric and samples[header] and not numeric[header].labels
+    ]
     _check_complete(table, found, numeric, request)
     return found
 
@@ -110,7 +114,8 @@ def _is_measure(header: str, cells: list[str]) -> bool:
     if names.role(header) in ("quantity", "unit"):
         return bool(cells)
     counts = ("deaths", "exposures", "rates")
-    return len(cells) > 1 and any(len(c) > 2 and names.role(c) in counts for c in cells)
+    words = [cell for cell in cells if len(cell) > 2 and not figures.is_missing(cell)]
+    return len(cells) > 1 and any(names.role(word) in counts for word in words)
 
 
 def _holds_numbers(header: str, said: Heading, cells: list[str]) -> bool:

@@ -57,7 +57,11 @@ def contents(path: Path, member: str | None = None) -> tuple[str, str | bytes]:
     content = _unpacked(name, path, member)
     if content.startswith(_WORKBOOK_STARTS):
         return name, content
-    decoded = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1).best()
+    # Text that is valid UTF-8 is so, however odd its signs look.
+    readings = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1)
+    decoded = next(
+        (r for r in readings if r.encoding == "utf_8" and b"\0" not in content), readings.best()
+    )
     text = "\0" if decoded is None else str(decoded).removeprefix("\ufeff")
     if "\0" in text or text.startswith("%PDF"):
         raise DataError(f"{name} is not a text file or a workbook. Save it as CSV or .xlsx.")

@@ -19,7 +19,7 @@ from mortlib.readers.headings import LIFE_TABLE, TOTAL, Heading
 from mortlib.readers.opener import Input, understand
 from mortlib.readers.questions import NotUnderstood, Question
 from mortlib.readers.records import Reading
-from mortlib.readers.request import UNUSED, Request
+from mortlib.readers.request import HEADING, UNUSED, Request
 from mortlib.readers.table import joined, one_population, sexes_from_titles, stacked
 from mortlib.readers.xtbml import Xtbml
 
@@ -60,6 +60,7 @@ class _Part(NamedTuple):
     table: Table
     plan: Plan
     by_birth: bool
+    named: bool
 
 
 def labelled_files(files: Files) -> list[tuple[str, Input]]:
@@ -95,10 +96,11 @@ def read_grid(source: Input, request: Request, wanted: Sequence[str], stated: st
     """Read the first of the ``wanted`` measures that a file has, with any that complete it."""
     own = r"scale(, \w+)?" if wanted[0] == "improvement" else r"q(, \w+)?"
     parts = understand(source, request, lambda t: _plan(t, request, wanted, stated), own=(own,))
-    sexes_from_titles([(table, plan) for table, plan, _ in parts])
+    parts = [part for part in parts if part.named] or parts
+    sexes_from_titles([(table, plan) for table, plan, *_ in parts])
     first, found = parts[0].table, dict[str, list[tuple[Table, pd.DataFrame]]]()
     reading = Reading(Source(request.name))
-    for table, plan, _ in parts:
+    for table, plan, *_ in parts:
         _sex_from_name(table, plan, request.name)
         table = one_population(table, plan, causes=False)
         for measure in dict.fromkeys(str(said.quantity) for said in plan.values.values()):
@@ -119,7 +121,11 @@ def read_grid(source: Input, request: Request, wanted: Sequence[str], stated: st
         reading.add(quantity, joined(request.name, quantity, found[measure]))
         reading.arrays[measure] = reading.arrays.pop(quantity)
     notes = tuple(dict.fromkeys([*reading.notes, *request.account(tabs), *reading.warnings]))
-    words = [first.prose, *(cell for h in parts[0].plan.others for cell in keys.sample(first, h))]
+    words = [
+        first.prose,
+        request.about,
+        *(cell for h in parts[0].plan.others for cell in keys.sample(first, h)),
+    ]
     simulated = any("simulated" in text.lower() for text in words)
     made = Source(request.name, "its publisher", simulated=simulated, notes=notes)
     if isinstance(first, Xtbml):
@@ -158,7 +164,9 @@ def _plan(table: Table, request: Request, wanted: Sequence[str], stated: str | N
         columns = {h: replace(_column(table, h, letters), quantity=q) for h, q in chosen.items()}
     else:
         table, by_row = _rows_of_a_measure(table, plan, samples, wanted)
-        columns = _one_table(table, plan, columns, wanted, by_row or stated)
+        columns = _one_table(table, plan, columns, wanted, by_row or stated, request)
+        wish = request.table or request.where.get(HEADING)
+        chosen = {h: "" for h in columns if wish and set(names.words(wish)) <= set(names.words(h))}
     women = [h for h in columns if re.search(r"(?<![a-z])(q|l|aa)y(?![a-z])", h.lower())]
     for header, heading in columns.items():
         if women and "sex" not in plan.keys:
@@ -179,7 +187,9 @@ def _plan(table: Table, request: Request, wanted: Sequence[str], stated: str | N
             plan.fixed["year"] = year
     titles = f"{table.tab} {table.title} {request.name.replace('_', ' ')}"
     dated = "year" in {*plan.keys, *across[0], *plan.fixed}
-    return _Part(table, plan, dated and bool(born or re.search(r"(?i)\bcohort", titles)))
+    return _Part(
+        table, plan, dated and bool(born or re.search(r"(?i)\bcohort", titles)), bool(chosen)
+    )
 
 
 def _symbol(text: str, letters: bool = False) -> str | None:
@@ -236,7 +246,12 @@ def _forms(label: str) -> list[str]:
 
 
 def _one_table(
-    table: Table, plan: Plan, columns: dict[str, Heading], wanted: Sequence[str], stated: str | None
+    table: Table,
+    plan: Plan,
+    columns: dict[str, Heading],
+    wanted: Sequence[str],
+    stated: str | None,
+    request: Request,
 ) -> dict[str, Heading]:
     """The columns of one table. If there could be several, ask."""
     held = {said.quantity for said in columns.values()}
@@ -263,8 +278,13 @@ def _one_table(
     repeats = [[h for h in options[0] if ("#" in h) is later] for later in (False, True)]
     if len(options) == 1 and all(repeats) and not any(columns[h].labels for h in repeats[1]):
         options = repeats
+    titles = [columns[each[0]].rest for each in options]
+    if titled := all(titles) and len(set(titles)) == len(titles):
+        options = [options[at] for at in request.choose_table(titles)]
     if len(options) > 1:
         problem = f"{table.name} has several tables: {'; '.join(map(listing, options[:12]))}"
+        if titled and options[0][1:]:
+            raise Question(f"{problem}. Choose one", *({"table": title} for title in titles))
         asked = ({"columns": {role: each if each[1:] else each[0]}} for each in options)
         raise (Question if measure else NotUnderstood)(
             f"{problem}. Name the columns of one", *asked
@@ -278,6 +298,7 @@ def _one_table(
     chosen = {header: replace(columns[header], quantity=role) for header in options[0]}
     for extra in ("m", "a") if measure == "q" else ():
         beside = {h: said for h, said in columns.items() if said.quantity == extra}
+        beside = {h: said for h, said in beside.items() if not re.search(r"\bM\W?x", h)}
         if [said.labels for said in beside.values()] == [columns[h].labels for h in options[0]]:
             chosen |= beside
     return chosen
@@ -307,10 +328,12 @@ def _rows(table: Table, plan: Plan, measure: str) -> pd.DataFrame:
     titled = measure != "l" and not any(headings.measure(h) == LIFE_TABLE for h in plan.others)
     usual = headings.scale_in(f"{table.tab} {table.title}", "rates") if titled else 1
     rows = stacked(table, plan, "rates", headers, measures.row_scales(table, plan, "rates", usual))
-    if "sex" in rows and any(map(names.sex, labels := rows["sex"].unique())):
-        if both := [each for each in labels if names.is_total(each, "sex") or each.lower() == "u"]:
-            plan.notes.append("The table for both sexes together is left out.")
-            rows = rows[~rows["sex"].isin(both)]
+    rows = rows.dropna(subset="value") if rows["value"].count() else rows
+    sexes = list(rows["sex"].unique()) if "sex" in rows else []
+    both = [each for each in sexes if names.is_total(each, "sex") or each.lower() == "u"]
+    if both and any(map(names.sex, sexes)):
+        plan.notes.append("The table for both sexes together is left out.")
+        rows = rows[~rows["sex"].isin(both)]
     if "year" in rows and measure != "improvement":
         dated = [label for label in rows["year"].unique() if not intervals.date(label)]
         spans = {y: intervals.year_interval(y) for y in dated if headings.kind(y) == "year"}

@@ -126,6 +126,10 @@ def _below(rows: list[Row], top: int, index: int, stub: int) -> bool:
         return _names_a_key(cells[0]) and len(cells[0]) > 1
     for position, cell in enumerate(row):
         spans = position > stub and above[position + 1 : position + 2] == [""]
+        spans |= (
+            position > stub
+            and above[max(position - 1, 0) : position + 2].count(above[position]) > 1
+        )
         if (position == stub or (_names_a_key(above[position]) and not spans)) and kind(cell):
             return False
     labels = [cell for cell in row[stub + 1 :] if cell and (kind(cell) or not names.role(cell))]

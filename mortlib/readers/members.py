@@ -75,7 +75,7 @@ class Members(NamedTuple):
     survivor_age: Array
 
 
-def members(rows: Rows, year: int | None, ages: Ages | None, dates: Dates | None) -> Members:
+def read_members(rows: Rows, year: int | None, ages: Ages | None, dates: Dates | None) -> Members:
     """Read the terms, and leave any faults with ``rows``."""
     if ages is not None:
         require_choice("ages", ages, list(headings.YEARS_PAST))

@@ -40,7 +40,7 @@ def understand(
     there is a way to ``warn`` of it.
     """
     if not isinstance(source, str | os.PathLike):
-        request.name, request.opened = "The DataFrame", []
+        request.name, request.opened = "the table", []
         return [plan(cells.from_frame(source))]
     path, earlier = files.existing(source), len(request.tabs)
     request.name = path.name
@@ -51,6 +51,8 @@ def understand(
         return [plan(xtbml.table(name, content, request))]
     else:
         sheets = [from_text(name, who.narrow(name, content, request.where.get("country")))]
+    if own and sheets[1:] and sheets[-1].tab == "assumptions":
+        request.about = " ".join(sheets.pop().texts)
     if not any(map(len, sheets)):
         raise DataError(f"{name} is empty.")
     found: dict[str, T] = {}
@@ -79,7 +81,7 @@ def _choose(request: Request, own: tuple[str, ...], tabs: list[str]) -> list[str
     chosen = request.choose_sheets(tabs)
     for pattern in own if "assumptions" in chosen else ():
         if ours := [tab for tab in tabs if re.fullmatch(pattern, tab)]:
-            return ours
+            return [*ours, "assumptions"]
     return chosen
 
 

@@ -85,7 +85,10 @@ def read_rates(
 
 def _rates(grid: Grid) -> xr.DataArray:
     cells = xr.Dataset(grid.arrays).drop_vars("year_width", errors="ignore")
-    cells = cells.dropna("year", how="all") if "year" in cells.dims else cells
+    for dim in {"age", "year"} & set(cells.dims):
+        cells = cells.dropna(dim, how="all")
+    if not cells["age"].size:
+        raise DataError(f"{grid.source.name} has no numbers in its table of rates.")
     width = cells["age_width"].values.copy()
     if np.isinf(width[-1]) and not grid.is_open and "q" in cells and len(width) > 1:
         width[-1] = width[-2]  # The ages were the starts of groups, and a q of 1 will tell.
@@ -134,6 +137,4 @@ def _checked(name: str, q: xr.DataArray, m: xr.DataArray) -> xr.DataArray:
         q, m = (v.isel(age=slice(end)).assign_coords(age_width=("age", width)) for v in (q, m))
     rates = rates_from(q).fillna(m)
     rates = rates.where(np.isfinite(rates["age_width"]) | m.isnull(), m)
-    if rates.isnull().all():
-        raise DataError(f"{name} has no numbers in its table of rates.")
     return rates.rename("rates")

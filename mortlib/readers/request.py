@@ -60,6 +60,7 @@ class Request:
         self.year, self.table = (None if value is None else str(value) for value in (year, table))
         self.met: set[tuple[str, str]] = set()
         self.name = "The file"
+        self.about = ""  # the text of our own workbook's assumptions
         self.headers: dict[str, None] = {}
         self.tabs: list[str] = []
         self.opened: list[str] = []  # the last workbook's sheets

@@ -21,6 +21,7 @@ from mortlib.readers.sheet import as_text
 
 People: TypeAlias = Input | Mapping[str, Any]
 
+_BLANKS = {"", ".", "..", "na", "n/a", "#n/a", "nan", "null", "none", *figures.DASHES}
 PERCENT = r"%|per ?cent(?:age)?|\bpct"
 # What a header may carry without changing what its column holds.
 _UNITS = rf"['’]s\b|{PERCENT}|['(]?000s?\b|[$£€¥]|\b(?:eur|usd|gbp|chf|cad|aud|in|p\.?a)\b"
@@ -86,6 +87,7 @@ class Rows:
         if blank is not None:
             values, good = np.where(empty, blank, values), good | empty
         bounds = f"from {low:g}" + f" to {high:g}" * bool(np.isfinite(high))
+        bounds += ", or be marked with %" * (high <= 1)
         self.refuse(~good, name, f"must be a {'whole ' * whole}number {bounds}")
         return np.where(good, values, low)
 
@@ -156,7 +158,7 @@ class Rows:
         last = table.frame.iloc[-1]
         if (
             any(re.fullmatch("(?i)(grand )?totals?:?", str(cell)) for cell in last)
-            and not headings.kind(as_text(last.get(found.get("age"), ""))) == "age"
+            and headings.kind(as_text(last.get(found.get("age"), ""))) != "age"
         ):
             self.notes.append("The last row is a total, and is left out.")
             table = table.keep(table.frame.index != last.name)
@@ -206,9 +208,7 @@ class Rows:
                 for at, text in enumerate(texts):
                     with suppress(ValueError):
                         each[at] = figures.number(text, "." if text in table.typed else mark)
-            blanks = [
-                np.isnan(n) and figures.is_missing(t) for n, t in zip(each, texts, strict=True)
-            ]
+            blanks = [text.lower() in _BLANKS for text in texts]
             values, empty = each[cells.codes], np.array(blanks)[cells.codes]
         if re.search(PERCENT, header.lower()) and not table.has_percents(header):
             # A spreadsheet shows 3% but stores 0.03, whatever the header says.

@@ -73,7 +73,7 @@ def from_text(name: str, text: str) -> Sheet:
             lineterminator="\r",
             names=range(width),
             index_col=False,
-            dtype="category",
+            dtype=object,
             na_filter=False,
             skipinitialspace=True,
         )
@@ -86,7 +86,7 @@ def from_text(name: str, text: str) -> Sheet:
     steps, lengths = np.zeros((2, len(frame)), np.int32)
     inner_end = re.compile(rf"{re.escape(separator)}{_END}\d+\r")
     for position, column in frame.items():
-        cells, found = column.array.codes, list(map(str, column.array.categories))
+        cells, found = pd.factorize(column.to_numpy())
         if _END in "".join(found):
             ends = [re.fullmatch(rf"{_END}(\d{{1,8}})", cell) for cell in found]
             step = np.array([int(end[1]) if end else 0 for end in ends], np.int32)[cells]

@@ -47,6 +47,7 @@ class Xtbml(Table):
         other = [dim for dim in ("year", "cohort") if dim in cells]
         steps = cells.assign(_=0).sort_values("age").groupby(["_", *other])["value"].diff().dropna()
         falling = len(steps) > 1 and (steps <= 0).all() and cells["value"].max() >= 1
+        falling = falling and cells["age"].max() < 200  # or the axes are swapped, and are refused
         if falling and "year" in cells and stated != "l":
             problem = (
                 f"{self.name} falls with age, as survivors do. If its years are years of birth"

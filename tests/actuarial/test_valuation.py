@@ -91,12 +91,12 @@ def test_bad_rows_are_named_and_never_dropped(future, tmp_path):
     path = tmp_path / "lives.csv"
     path.write_text("Age;Sex;Pension\n65;m;100,5\n40;f;1\n70;x;\n66,5;m;2\n")
     with pytest.raises(
-        ml.DataError, match=r"rows 3 \(40\), 5 \(66,5\); sex.*row 4 \(x\); amount.*row 4"
+        ml.DataError, match=r"amount.*row 4 \(empty\); age.*row 3 \(40\); sex.*row 4 \(x\)"
     ):
         value(path, future, 0.03)
     path.write_text("Age;Sex;Pension\n65;m;100,5\n")
     assert value(path, future, 0.03).cash_flows[0, 0] == 100.5
-    with pytest.warns(ml.DataWarning, match="escalaton"):
+    with pytest.raises(ml.DataError, match="escalaton"):
         value(LIVES.rename(columns={"escalation": "escalaton"}), future, 0.03)
 
 
@@ -136,8 +136,8 @@ def test_a_workbook_may_have_a_title_and_its_rows_keep_their_numbers(future, tmp
     ("text", "message"),
     [
         ("age;sex;amount\n65;m;12.500\n", "'12.500' could have decimals or a thousands"),
-        ("age,sex,amount\n65,m,12,500\n", "row 2 has more cells"),
-        ("age,sex,amount\n65,m,12k\nTotal,,12\n", r"row 3 \(Total\).*row 2 \(12k\)"),
+        ("age,sex,amount\n65,m,12,500\n", "row 2 has cells beyond"),
+        ("age,sex,amount\n65,m,12k\nTotal,,12\n", r"amount.*row 2 \(12k\)"),
         ("age,sex,amount,survivor\n65,m,12,x\n", r"survivor.*row 2 \(x\)"),
         ("\n", "empty"),
     ],

@@ -68,7 +68,7 @@ def test_gaps_and_totals_are_announced_and_errors_name_the_files_row(tmp_path):
     assert "rows 6 are for both sexes" in totals
     assert "rows 4 lack a value" in gaps
     path.write_text(lines + "m,30,1930,45\n")
-    with pytest.raises(ml.DataError, match="own.csv, row 6: prevalence is '45'"):
+    with pytest.raises(ml.DataError, match="own.csv, prevalence must.*row 6 .45"):
         ml.smoking(path)
 
 
@@ -81,7 +81,7 @@ def test_a_workbook_may_have_a_cover_but_only_one_table(tmp_path):
         return tmp_path / "own.xlsx"
 
     np.testing.assert_allclose(ml.smoking(workbook("data")).prevalence, 0.3)
-    with pytest.raises(ml.DataError, match="2 sheets"):
+    with pytest.raises(ml.DataError, match="repeats.*late!2"):
         ml.smoking(workbook("early", "late"))
 
 
@@ -101,15 +101,15 @@ def test_early_cohorts_are_held_constant_and_late_ones_unknown():
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        (table(prevalence=35), "row 1: prevalence is '35'.*percentage"),
-        (table(prevalence=np.nan), "'prevalence' is empty"),
-        (table(prevalence="about 0.3"), "row 1: 'about 0.3'.*not a number"),
+        (table(prevalence=35), "marked with %: rows 0 .35"),
+        (table(prevalence=np.nan), "prevalence is empty"),
+        (table(prevalence="about 0.3"), "must be a number.*about 0.3"),
         (table(**{"prevalence (%)": 0.35}), "none is above 1"),
-        (table(prevalence=0.3, Gender="f"), "both give the sex"),
+        (table(prevalence=0.3, Gender="f"), "could be the sex"),
         (table(prevalence=0.3, sex="both"), "female or male"),
         (table(prevalence=0.3, age="20-24"), "whole number"),
-        (table(prevalence=0.3, age=20), "came before"),
-        (table(initiation=0.1), "both initiation and cessation"),
+        (table(prevalence=0.3, age=20), "repeats an earlier row"),
+        (table(initiation=0.1), "needs a column 'cessation'"),
         (table(ages=(20, 30), initiation=0.1, cessation=0.1), "too late"),
         ("no-such-file.csv", "No smoking table"),
     ],

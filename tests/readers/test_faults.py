@@ -156,7 +156,7 @@ def test_limits_refuse_a_large_file_or_table(population, monkeypatch):
     [
         (b"", "is empty"),
         (b"%PDF-1.7 and so on", "not a text file"),
-        (b"\xd0\xcf\x11\xe0", "old Excel workbook"),
+        (b"\xd0\xcf\x11\xe0", "damaged workbook"),
         (b"PK\x03\x04 broken off", "could not be opened"),
         (b"a,b\n1,2\n", "columns a, b are not understood"),
     ],

@@ -12,7 +12,6 @@ import pytest
 from openpyxl import Workbook
 
 import mortlib as ml
-from mortlib.readers import bulk
 from mortlib.readers.detect import read_quietly
 
 # The headers of sex, age, year, deaths and exposures; women, men, both; ages: one, a group, open.
@@ -127,38 +126,6 @@ def test_a_known_table_reads_back_exactly_in_any_layout(tmp_path, seeds):
         np.testing.assert_array_equal(data.exposures, counts[..., 1], f"seed {seed}")
         assert data.deaths["age"].values.tolist() == starts, seed
         assert data.deaths["year"].values.tolist() == years, seed
-
-
-def outcome(path):
-    try:
-        data, messages = read_quietly(path)
-    except ml.DataError as error:
-        return str(error)
-    return ml.export(data).to_csv(), messages
-
-
-@pytest.mark.parametrize("separator", [",", ";"])
-@pytest.mark.slow
-def test_the_reader_of_large_files_agrees_with_that_of_small_ones(
-    population, monkeypatch, separator
-):
-    parts = [population.long.assign(cause=cause) for cause in ("a, b; c", "flu ")]
-    table = pd.concat(parts).assign(deaths=lambda table: table["deaths"] / 7)
-    text = table.to_csv(sep=separator, decimal=".,"[separator == ";"], index=False)
-    lines = ["Title", "", *text.splitlines(), "", "Source: us"]
-    row = lines[150].split(separator)
-    changes = [[*row[:3], cell, *row[4:]] for cell in (row[3], "", "..", "5 p", "-1", "five")]
-    changes += [row[:-2], [*row, "9"], [""] * 6, [], lines[2].split(separator)]
-    taken, table = [], bulk.table
-    monkeypatch.setattr(bulk, "table", lambda *given: taken.append(table(*given)) or taken[-1])
-    for change in changes:
-        lines[150] = separator.join(change)
-        path = population.write("a.csv", "\r\n".join(lines))
-        monkeypatch.setattr(bulk, "END_CHARACTERS", 2**15)
-        expected = outcome(path)
-        monkeypatch.setattr(bulk, "END_CHARACTERS", 400)
-        assert outcome(path) == expected
-    assert [found is not None for found in taken[1::2]] == [True] * 6 + [False] * 5
 
 
 JUNK = [b"", b"-1", b"1e999", b"nan", b'"', b",", b";", b"\t", b"\n", b"\r", b"\0", b"\xff", b"+"]

@@ -54,11 +54,12 @@ def test_a_wide_table_takes_its_measure_and_sex_from_its_name_or_asks(tmp_path):
     [
         ("age,qx\n60,12.5\n61,14", "12.5 at age 60.*per 1,000"),
         ("age,qx\n60,0.1\n62,0.2", "60 is followed by 62"),
-        ("age,qx\n60,0.1\n60,0.2", "row 3 repeats age 60"),
+        ("age,qx\n60,0.1\n60,0.2", "row 3 is a duplicate of row 2"),
         ("age,qx\n60,0.1\n61,high", "row 3: 'high'"),
         ("age,year,deaths,exposures\n60,2000,1,20", "use ml.read"),
         (
-            "<XTbML><Table><AxisDef id='Age'/><AxisDef id='Duration'/></Table></XTbML>",
+            "<XTbML><Table><AxisDef id='Age'/><AxisDef id='Duration'/>"
+            "<Values><Axis t='60'><Y t='1'>0.1</Y></Axis></Values></Table></XTbML>",
             "select table",
         ),
         ("<XTbML><Table>", "damaged"),

@@ -315,7 +315,7 @@ def test_a_workbook_that_is_cut_short_or_reaches_too_far_is_refused(population):
     with pytest.raises(ml.DataError, match="is a damaged workbook"):
         ml.read(rewritten(*population.excel(), lambda xml: xml[: len(xml) // 2]))
     far = b'<row r="2000000000"><c r="A2000000000"><v>1</v></c></row></sheetData>'
-    with pytest.raises(ml.DataError, match="beyond row 1,048,576, the limit"):
+    with pytest.raises(ml.DataError, match="beyond the limit"):
         ml.read(rewritten(*population.excel(), lambda xml: xml.replace(b"</sheetData>", far)))
 
 
@@ -350,5 +350,11 @@ def test_a_population_column_of_names_is_not_the_exposures(read):
 
 
 def test_remedies_can_be_given_as_flags():
-    message = "Pass where={'GEO': 'New Town'}, columns={'deaths': HEADER} or sheet='A'."
-    assert as_flags(message) == "Pass --where 'GEO=New Town', --column deaths=HEADER or --sheet A."
+    options = {
+        "where": {"GEO": "New Town"},
+        "columns": {"q": ["a", "b"]},
+        "labels": {"sex": {1: "male"}},
+    }
+    assert (
+        as_flags(options) == "--where 'GEO=New Town' --column q=a --column q=b --label sex=1=male"
+    )
