@@ -298,7 +298,7 @@ def check(
     if save and save.exists():
         raise DataError(f"{save} exists. Give --save a new name.")
     named, codes = _pairs("--column", column, "year=REF"), _pairs("--label", label, "sex=1=male")
-    options = others | {
+    options: dict[str, Any] = others | {
         "where": {key: found[-1] for key, found in _pairs("--where", where, "country=USA").items()},
         "columns": {key: found if found[1:] else found[0] for key, found in named.items()},
         "labels": {

@@ -158,7 +158,7 @@ def fit(
         lie outside the data, but not all.
     smoking
         For the papers' models: True for CISNET's US histories, False for none, or your own.
-    **options
+    options
         The model's own: those of `improvement`, `common_cohorts`, `wang_preston` or `fit_cohorts`,
         or the further arguments of a model of yours.
 

@@ -31,7 +31,7 @@ class Contracts(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """Each ``life`` is a mixture of contracts at whole ages, married and not, with these weights."""
+    """Each ``life`` is a mixture of contracts at whole ages, married and not, so weighted."""
 
     life: np.ndarray
     contract: np.ndarray

@@ -245,7 +245,7 @@ def value(
         "rates": "by cohort" if "year" in rates.dims else "fixed",
         "interest": " to ".join(dict.fromkeys(f"{rate:.2%}" for rate in spot[[0, -1]])),
         "payments": f"{payments} a year, in {timing}" + f", from {year}" * bool(year),
-        "ages": f"a whole age is that at the {ages or 'nearest birthday, unless its header says otherwise'}",
+        "ages": f"at the {ages or 'nearest birthday, unless their header says otherwise'}",
         "members": " ".join(rows.notes),
     }
     means, squared = (

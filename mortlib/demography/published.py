@@ -69,7 +69,9 @@ class RateTable:
         return rate_maps(self.rates, self.source.kind)
 
     def _table(self, layout: str) -> pd.DataFrame:
-        return ages_down(self.q, layout)
+        table = ages_down(self.q, layout)
+        # Under a row of years, nothing else would say what the numbers are.
+        return table if "q" in table else pd.concat({"q": table}, names=["measure"])
 
     def _sheets(self, table: pd.DataFrame) -> Sheets:
         sheets: Sheets = {}

@@ -49,7 +49,8 @@ def _as(kind: str, file: str, options: dict[str, Any]) -> tuple[Any, str]:
     if kind in ("members", "records"):
         return _people(kind, file, options)
     readers: dict[str, Callable[..., Any]] = {"deaths": read, "rates": read_rates}
-    reader = (readers | {"scale": read_scale, "smoking": smoking})[kind]
+    readers |= {"scale": read_scale, "smoking": smoking}
+    reader = readers[kind]
     if strays := set(options) - set(inspect.signature(reader).parameters):
         raise DataError(
             f"--{min(strays)} is not for a file of {kind}. Leave it out, or give --kind."

@@ -209,7 +209,7 @@ class Fitted:
             papers do.
         check
             If false, return even an impossible forecast, and warn of nothing.
-        **options
+        options
             The model's own, which its ``continuation`` describes: `Fit.continuation` has the
             time-series models, `CommonCohortFit.continuation` the scenarios, and
             `CohortFit.continuation` the future of smoking.

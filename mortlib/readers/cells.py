@@ -273,7 +273,8 @@ def _named_columns(
     headings: list[tuple[str, ...]], columns: list[Any], index: Any
 ) -> tuple[pd.DataFrame, dict[str, tuple[str, ...]]]:
     """Columns with no header are numbered, and dropped if empty. Repeated headers are counted."""
-    kept, levels = {}, {}
+    kept: dict[str, Any] = {}
+    levels = {}
     for position, (cells, column) in enumerate(zip(headings, columns, strict=True)):
         header = first = " ".join(cells)
         if header in kept and role(header) in KEYS and np.array_equal(column, kept[header]):

@@ -134,7 +134,7 @@ def _is_folder(source: Input) -> bool:
 def _death_records(source: Input) -> list[nchs.RecordFile]:
     if isinstance(source, pd.DataFrame):
         return []
-    paths = files.in_folder(source) if _is_folder(source) else [files.existing(source)]
+    paths = files.in_folder(Path(source)) if _is_folder(source) else [files.existing(source)]
     found = {
         path: nchs.record_files(path)
         if len(files.archive_members(path)) <= _MOST_RECORD_FILES

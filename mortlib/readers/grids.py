@@ -34,7 +34,7 @@ _SYMBOLS = {
     "m": r"n?mx?n?|(central)?(death|mortality)?rates?",
     "l": r"l[xy]|l|survivors|numbersurviving(toagex)?(lx)?",
     "a": r"n?axn?",
-    "improvement": r"(annual|mortality)*(improvement|reduction)s?(rates?|factors?)?|scale\w{0,2}|aa[xy]",
+    "improvement": r"(annual|mortality)*improvements?(rates?|factors?)?|scale\w{0,2}|aa[xy]",
 }
 _IN_TITLES = {
     "q": r"probabilit|deathprobs|\bq ?\(?x|^q\b",
@@ -230,7 +230,9 @@ def _rows_of_a_measure(
         for header in worded:
             labels = table.labels(header)
             ours = [
-                c for c in labels.categories if len(c) > 1 and measure in map(_symbol, _forms(c))
+                c
+                for c in labels.categories
+                if (c[1:] or header == "measure") and measure in map(_symbol, _forms(c))
             ]
             if ours:
                 plan.notes.append(
@@ -271,8 +273,8 @@ def _one_table(
     role = measure or stated or _measure_in(table) or wanted[0]
     if not options:
         raise NotUnderstood(
-            f"{table.name} has no column of {' or '.join(wanted)}. It has {listing(table.frame, 20)}. "
-            "For deaths and exposures, use ml.read. Otherwise name the column",
+            f"{table.name} has no column of {' or '.join(wanted)}. It has "
+            f"{listing(table.frame, 20)}. For deaths and exposures, use ml.read. Otherwise name the column",
             *({"columns": {role: header}} for header in plan.spare),
         )
     repeats = [[h for h in options[0] if ("#" in h) is later] for later in (False, True)]
@@ -293,7 +295,7 @@ def _one_table(
         raise Question(
             f"{table.name} does not say whether its numbers are probabilities or rates. For counts "
             "of deaths, use ml.read. Otherwise give the measure",
-            *({"measure": each} for each in wanted),
+            *({"measure": each} for each in wanted[:2]),
         )
     chosen = {header: replace(columns[header], quantity=role) for header in options[0]}
     for extra in ("m", "a") if measure == "q" else ():
@@ -305,6 +307,8 @@ def _one_table(
 
 
 def _measure_in(table: Table) -> str | None:
+    if {"model", "data", "quantile"} <= set(table.frame):  # as `rate_table` writes it
+        return "q"
     for text in (table.title, table.tab, table.name):
         if found := [name for name, form in _IN_TITLES.items() if re.search(form, text.lower())]:
             return found[0]
@@ -322,7 +326,7 @@ def _sex_from_name(table: Table, plan: Plan, name: str) -> None:
 
 
 def _rows(table: Table, plan: Plan, measure: str) -> pd.DataFrame:
-    """One measure's cells, with each period under its middle year, and without both sexes together."""
+    """One measure's cells, with each period under its middle year, and without both sexes' sum."""
     headers = [header for header, said in plan.values.items() if said.quantity == measure]
     # A life table's "per 100,000" is its radix.
     titled = measure != "l" and not any(headings.measure(h) == LIFE_TABLE for h in plan.others)

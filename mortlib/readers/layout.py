@@ -62,7 +62,7 @@ def of_records(sheet: Sheet, known: Callable[[str], object]) -> Layout:
     )
     while end > top + 1 and _is_footnote(_filled(sheet[end - 1])):
         end -= 1
-    headings = [(cell,) if cell else () for cell in rows[top]]
+    headings: list[tuple[str, ...]] = [(cell,) if cell else () for cell in rows[top]]
     # In a workbook, no cell can have slipped into a column with no header.
     width = length(rows[top]) if sheet.separator else len(headings)
     return Layout(top, top + 1, end, width, headings, np.zeros(0, int))

@@ -84,8 +84,8 @@ def read_members(rows: Rows, year: int | None, ages: Ages | None, dates: Dates |
     doubtful = [h for h in rows.unused if re.search(_OF_BENEFITS, h.lower())]
     if doubtful := [h for h in doubtful if not re.search(_OF_NAMES, h.lower())]:
         raise Question(
-            f"{rows.name}: {listing(f'{h!r}' for h in doubtful)} may hold a benefit, but would not be "
-            f"used. Name each in columns as one of {listing(COLUMNS, 20)}; or set it aside",
+            f"{rows.name}: {listing(f'{h!r}' for h in doubtful)} may hold a benefit, but would "
+            f"not be used. Name each in columns as one of {listing(COLUMNS, 20)}; or set it aside",
             {"columns": {"unused": doubtful}},
         )
     age = _age(rows, "", year, ages, dates, None)
@@ -177,7 +177,7 @@ def _dates(rows: Rows, name: str, order: Dates | None) -> np.ndarray:
     if order is None and len(shown) != 1 and len(unclear):
         problem = f"{rows.name}: the date {unclear.iloc[0]} could start with the day or the month"
         raise Question(f"{problem}. Say which", {"dates": "day first"}, {"dates": "month first"})
-    day = int((order or min(shown, default="")) == "month first")
+    day = int("month first" in ({order} if order else shown))
     in_numbers = pd.to_datetime(
         {"year": parts[2], "month": parts[1 - day], "day": parts[day]}, errors="coerce"
     )

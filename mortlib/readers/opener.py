@@ -31,7 +31,7 @@ def understand(
     known: Callable[[str], object] | None = None,
     member: str | None = None,
     own: tuple[str, ...] = (),
-    warn: Callable[[str], None] | None = None,
+    warn: Callable[[str], object] | None = None,
 ) -> list[T]:
     """The ``plan`` of each of a file's tables.
 

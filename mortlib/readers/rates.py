@@ -45,8 +45,8 @@ def read_rates(
     measure
         What the numbers are, if the file does not say.
     columns, where, sheet, decimal, labels, year, table
-        As in `read`. The keys of ``columns`` are age, year, cohort, sex, q, m, l and unused. A measure
-        may have a list of columns, such as one for each sex.
+        As in `read`. The keys of ``columns`` are age, year, cohort, sex, q, m, l and unused.
+        A measure may have a list of columns, such as one for each sex.
 
     Examples
     --------
@@ -69,9 +69,7 @@ def read_rates(
     notes = [note for grid in grids for note in grid.source.notes]
     notes += ["The table is by year of birth. Give cohort=True to read it so."] * grids[0].by_birth
     if "l" in grids[0].arrays:
-        notes.append(
-            "The probabilities come from survivors, of whom none outlive an age of 100 or more that ends the table."
-        )
+        notes.append("q comes from the survivors, and is 1 at a last age of 100 or more.")
     for grid in grids:
         for message in grid.warnings:
             warn(f"{grid.source.name}: {message}", DataWarning)

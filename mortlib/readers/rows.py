@@ -38,8 +38,8 @@ def role_of(header: str, forms: Mapping[str, str]) -> str | None:
 class Rows:
     """The columns of a file's sheets, joined, with every fault collected until `check` names them.
 
-    ``forms`` has a pattern for each column's header, in lower case with no spaces. A sheet needs one
-    column from each group in ``needed``.
+    ``forms`` has a pattern for each column's header, in lower case with no spaces. A sheet needs
+    one column from each group in ``needed``.
     """
 
     def __init__(
@@ -147,8 +147,8 @@ class Rows:
         left = [h for h in free if h not in found.values() and not keys.is_empty(table, h)]
         if lacking := [group for group in self._needed if not set(group) & set(found)]:
             raise NotUnderstood(
-                f"{table.name} needs a column '{lacking[0][0]}'; it has {listing(table.frame, 20)}. "
-                "Add it, or name it",
+                f"{table.name} needs a column '{lacking[0][0]}'; it has "
+                f"{listing(table.frame, 20)}. Add it, or name it",
                 *({"columns": {lacking[0][0]: h}} for h in left if not UNHEADED.fullmatch(h)),
             )
         self.unused |= dict.fromkeys(h for h in left if self._role(h) not in given)
@@ -215,14 +215,14 @@ class Rows:
             if 0 < np.nanmax(abs(values), initial=0) <= min(high, 1):
                 raise DataError(
                     f"{table.name}: '{header}' is headed as percentages, but none is above "
-                    f"{min(high, 1):g}. If they are fractions, take the percentage out of the header; "
-                    "if not, write % after each."
+                    f"{min(high, 1):g}. If they are fractions, take the percentage out of the "
+                    "header; if not, write % after each."
                 )
             values = values / 100
         return values * headings.scale_in(re.sub("[$£€]", "(", header), None), empty
 
     def _decimal_mark(self, table: Table, header: str, name: str) -> str:
-        """A column's own, if it shows one. Money has no three decimals, whatever the others have."""
+        """A column's own, if it shows one. Money never has three decimals."""
         written = table.written(header)
         votes, doubtful = figures.decimal_votes([written])
         if votes or not doubtful:

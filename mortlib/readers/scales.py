@@ -48,7 +48,8 @@ def read_scale(
         raise DataError(f"{name} has no improvement at {place}. Give every sex the same cells.")
     sign, size = -1 if (scale < 0).sum() > 3 * (scale > 0).sum() else 1, abs(scale).max().item()
     if not size < 0.5:
-        problem = f"{name} holds {size:g}, where a fraction such as 0.01 for 1% is needed"
+        place = name_cell(scale, np.argwhere(abs(scale.values) >= 0.5)[0])
+        problem = f"{name} needs a fraction at {place}, such as 0.01 for 1%"
         raise Question(f"{problem}. If it is in percent, say so", {"factor": sign / 100})
     if sign < 0 and factor is None:
         problem = (
@@ -66,7 +67,7 @@ def _edges_closed(grid: Grid) -> xr.DataArray:
         raise DataError(f"{grid.source.name} is by year of birth. Give a scale by calendar year.")
     scale = grid.arrays["improvement"]
     ages = scale["age"].values.copy()
-    if ages[0] == 0 and scale["age_width"].values[1:2].tolist() == [1]:
+    if ages[0] == 0 and scale["age_width"].values[1:2].tolist() in ([1], [np.inf]):
         ages[0] = ages[1] - 1
     scale = scale.assign_coords(age=ages).drop_vars(["age_width", "year_width"], errors="ignore")
     for dim in scale.dims:

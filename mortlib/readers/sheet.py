@@ -145,9 +145,9 @@ def _separator(text: str) -> str:
 
 def _width(text: str, separator: str) -> int:
     """The most cells in a row near either end of a text."""
-    ends = text[:_SAMPLE_CHARACTERS], text[-_SAMPLE_CHARACTERS:]
+    ends = [text[:_SAMPLE_CHARACTERS], text[-_SAMPLE_CHARACTERS:]]
     quoted = re.compile(rf'(?<![^\n{separator}]) *"(?:[^"]|"")*+"')
-    ends = tuple(re.sub(" +", " ", quoted.sub("?", end)) for end in ends)
+    ends = [re.sub(" +", " ", quoted.sub("?", end)) for end in ends]
     return 1 + max(line.count(separator) for end in ends for line in end.split("\n"))
 
 

@@ -179,7 +179,7 @@ def _note_flags(table: Table, plan: Plan, headers: list[str]) -> None:
 
 
 def _dashes_as_zero(rows: pd.DataFrame, dashes: np.ndarray, plan: Plan) -> None:
-    """A dash or a dot means none in some tables and unknown in others. The total over ages can tell."""
+    """A dash or a dot means none in some tables and unknown in others. The total can tell."""
     totals = rows["age"].isin([age for age in rows["age"].unique() if names.is_total(age)])
     series = measures.combined(
         [rows[d].cat.codes.values for d in rows if d not in ("age", "value")]
@@ -220,7 +220,9 @@ def one_population(table: Table, plan: Plan, causes: bool = True) -> Table:
             options[1:1] = [{"columns": {"cause": header}}] * causes
             raise Question(
                 f"{table.name} has several rows for one age and year, which differ in the column "
-                f"'{header}' ({listing(labels[header])}). Choose one{', or make them causes' * causes}",
+                f"'{header}' ({listing(labels[header])}). Choose one"
+                + ", or make them causes"
+                * causes,
                 *options,
             )
         kept = table.labels(header) == totals[0]
