@@ -274,7 +274,8 @@ def _one_table(
     if not options:
         raise NotUnderstood(
             f"{table.name} has no column of {' or '.join(wanted)}. It has "
-            f"{listing(table.frame, 20)}. For deaths and exposures, use ml.read. Otherwise name the column",
+            f"{listing(table.frame, 20)}. For deaths and exposures, use ml.read. "
+            "Otherwise name the column",
             *({"columns": {role: header}} for header in plan.spare),
         )
     repeats = [[h for h in options[0] if ("#" in h) is later] for later in (False, True)]

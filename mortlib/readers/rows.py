@@ -17,7 +17,6 @@ from mortlib.readers.opener import Input, understand
 from mortlib.readers.questions import NotUnderstood, Options, Question
 from mortlib.readers.records import sex_options
 from mortlib.readers.request import UNUSED, Request
-from mortlib.readers.sheet import as_text
 
 People: TypeAlias = Input | Mapping[str, Any]
 
@@ -156,10 +155,8 @@ class Rows:
         spare = [header for header in table.frame if header not in found.values()]
         self.notes.append(f"Read: {used}." + f" Not used: {listing(spare, 50)}." * bool(spare))
         last = table.frame.iloc[-1]
-        if (
-            any(re.fullmatch("(?i)(grand )?totals?:?", str(cell)) for cell in last)
-            and headings.kind(as_text(last.get(found.get("age"), ""))) != "age"
-        ):
+        sums = [h for h, cell in last.items() if re.fullmatch("(?i)(grand )?totals?:?", str(cell))]
+        if sums and len(table.frame) > 1 == (table.frame[sums[0]] == last[sums[0]]).sum():
             self.notes.append("The last row is a total, and is left out.")
             table = table.keep(table.frame.index != last.name)
         fixed = {"year": self._request.year, "sex": "".join(headings.sexes_in(table.tab))}

@@ -45,7 +45,7 @@ def read_scale(
     scale = join_sexes([_edges_closed(grid) for grid in grids], sexes, name) * (factor or 1)
     if scale.isnull().any():
         place = name_cell(scale, np.argwhere(scale.isnull().values)[0])
-        raise DataError(f"{name} has no improvement at {place}. Give every sex the same cells.")
+        raise DataError(f"{name} has no improvement at {place}. Give one in every cell.")
     sign, size = -1 if (scale < 0).sum() > 3 * (scale > 0).sum() else 1, abs(scale).max().item()
     if not size < 0.5:
         place = name_cell(scale, np.argwhere(abs(scale.values) >= 0.5)[0])
