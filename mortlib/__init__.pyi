@@ -20,6 +20,7 @@ from .demography.life_table import survival_probability as survival_probability
 from .demography.lifespans import lifespan_disparity as lifespan_disparity
 from .demography.lifespans import years_lost as years_lost
 from .demography.published import RateTable as RateTable
+from .demography.smoking_deaths import attribute_smoking as attribute_smoking
 from .engine.declaration import Model as Model
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError

@@ -14,7 +14,7 @@ from mortlib.data.mortality import Mortality, require_observed
 from mortlib.data.shocks import known_shocks
 from mortlib.errors import DataError
 from mortlib.forecast.future import JumpOff, Uncertainty
-from mortlib.forecast.outcome import Outcome
+from mortlib.forecast.outcome import Outcome, with_total
 from mortlib.io.smoking import Smoking
 from mortlib.registry import AnyModel, entry_of, fit, label_of
 
@@ -38,6 +38,7 @@ def backtest(
     smoking: Smoking = True,
     average: Sequence[str] = (),
     age: int | None = None,
+    by_cause: bool = False,
 ) -> xr.Dataset:
     """Forecast from each origin with each model, and score the forecasts.
 
@@ -72,6 +73,9 @@ def backtest(
         Models whose paths are pooled in equal shares, as one more model, ``"average"``.
     age
         Count the years lived from this age, if not from the data's first.
+    by_cause
+        Forecast each cause apart, and score each, and then their sum as the cause ``"all causes"``.
+        Only the sum has years lived.
 
     Returns
     -------
@@ -105,7 +109,9 @@ def backtest(
     for each in np.ravel(horizon).tolist():
         require_counts(horizon=each)
     require_counts(n=n)
-    whole, data = data, data.total("cause")
+    if by_cause and "cause" not in data.deaths.dims:
+        raise DataError(f"by_cause=True needs deaths by cause, and {data.source.name} has none.")
+    whole, data = data, data if by_cause else data.total("cause")
     data.require_single_ages("A backtest")
     first, last = data.deaths["year"].values[[0, -1]]
     if not len(origins) or len(set(origins)) < len(origins):
@@ -130,9 +136,8 @@ def backtest(
         steps = int(ahead[wanted][-1])
         ready = _ready_at(data, origin)
         entered = data.select(population=ready)
-        batches = _in_batches(
-            Mortality(entered.deaths[..., wanted], entered.exposures[..., wanted]), n
-        )
+        died = with_total(entered.deaths) if by_cause else entered.deaths
+        batches = _in_batches(Mortality(died[..., wanted], entered.exposures[..., wanted]), n)
         streams = np.random.default_rng(None if seed is None else [seed, origin]).spawn(
             len(batches)
         )
@@ -150,8 +155,9 @@ def backtest(
             try:
                 seen = seen.select(years=(past[0], past[-1]))
                 fitted = fit(seen, model, shocks=known_shocks(seen), smoking=smoking)
-                options["uncertainty"] = sources.get(name)
-                paths = fitted.forecast(steps, n, int(rng.integers(2**32)), **options)
+                own = options | {"uncertainty": sources.get(name)}
+                own |= {"by_cause": True} if by_cause and entry_of(model).causes else {}
+                paths = fitted.forecast(steps, n, int(rng.integers(2**32)), **own)
             except DataError as error:
                 raise DataError(f"Backtesting {name} from {origin}: {error}") from error
             for outcome, pool in zip(outcomes, pools, strict=True):

@@ -17,6 +17,13 @@ from mortlib.forecast.scores import score, score_in_place
 
 # A runaway path can expect more deaths than can be drawn. Their noise would be negligible.
 LARGEST_MEAN = 1e12
+ALL_CAUSES = "all causes"
+
+
+def with_total(by_cause: xr.DataArray) -> xr.DataArray:
+    """The causes, and then their sum."""
+    total = by_cause.sum("cause", skipna=False).expand_dims(cause=[ALL_CAUSES])
+    return xr.concat([by_cause, total.transpose(*by_cause.dims)], "cause")
 
 
 class Outcome:
@@ -38,6 +45,8 @@ class Outcome:
         """Poisson deaths on the actual exposures. Every model gets the same luck."""
         rates, like = paths.rates, self._deaths
         try:
+            if "cause" in like.dims:
+                rates = with_total(rates)
             other = {d: i for d, i in like.indexes.items() if not i.equals(rates.indexes[d])}
             values = rates.sel(other).transpose(*like.dims, "draw").values
         except (KeyError, ValueError) as error:
@@ -81,7 +90,10 @@ class Outcome:
         # Years that a series lacks get stand-in rates, and then no score.
         rates[:, self._absent] = 1
         labelled = xr.DataArray(rates, like.coords, (*like.dims, "draw"))
-        lived = life_expectancy(labelled, self._age, upper_age=int(like["age"][-1]) + 1)
+        whole = labelled.sel(cause=ALL_CAUSES, drop=True) if "cause" in like.dims else labelled
+        lived = life_expectancy(whole, self._age, upper_age=int(like["age"][-1]) + 1)
+        if "cause" in like.dims:  # One cause has no years lived.
+            lived = lived.where(like["cause"].reset_coords(drop=True) == ALL_CAUSES)
         lived = lived.transpose(*labelled.dims[1:]).drop_vars(["age", "year_width"])
         lived.values[self._absent] = np.nan
         return lived

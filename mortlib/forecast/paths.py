@@ -16,6 +16,7 @@ from mortlib.data.source import Source
 from mortlib.demography.life_table import life_expectancy
 from mortlib.demography.schedule import all_causes
 from mortlib.errors import DataError, DataWarning
+from mortlib.forecast.scenario import moved
 from mortlib.labels import span, widths
 from mortlib.sheets import FIRST_SHEET, Sheets, assumptions_sheet, cells, rate_measures
 from mortlib.storable import storable
@@ -136,6 +137,33 @@ class Forecast:
         rates = self.rates * (total.rates.reset_coords(drop=True) / summed)
         assumptions = {**self.assumptions, "all causes": f"each path adds up to {total.model}'s"}
         return replace(self, rates=rates, assumptions=assumptions, period=None, cohort=None)
+
+    def scenario(self, targets: Mapping[str, float | xr.DataArray], by: int) -> Forecast:
+        """Move some causes of death to a target by the year ``by``, and leave the others alone.
+
+        A target is a factor on the forecast's own rates, such as 0.5, or rates by age and series,
+        which the median path then meets and keeps. Such rates may also be by year. The change
+        builds up evenly from the origin. Each path keeps its luck, to be set against this one's.
+
+        Examples
+        --------
+        >>> import mortlib as ml
+        >>> causes = ml.group_causes(ml.load("usa-causes", sample=True), "level-1")
+        >>> future = ml.fit(causes.select(ages=(50, 84)), "ensemble").forecast(10, n=50, seed=1)
+        >>> first = str(future.rates["cause"].values[0])
+        >>> halved = future.scenario({first: 0.5}, by=future.origin + 5)
+        >>> float((halved.rates / future.rates).sel(cause=first)[..., -1].max().round(6))
+        0.5
+        """
+        rates = moved(self.rates, targets, by)
+        changes = (
+            f"{cause} {'to given rates' if np.ndim(target) else f'times {target:g}'}"
+            for cause, target in targets.items()
+        )
+        words = {name: text for name, text in self.assumptions.items() if name != "all causes"}
+        earlier = f"{words['scenario']}; " if "scenario" in words else ""
+        words["scenario"] = f"{earlier}{', '.join(changes)}, by {by}"
+        return replace(self, rates=rates, assumptions=words, period=None, cohort=None)
 
     def summary(self) -> pd.DataFrame:
         """Life expectancy at the first age, by series and year: its mean, spread and percentiles.

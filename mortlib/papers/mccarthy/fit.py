@@ -13,6 +13,7 @@ from mortlib.errors import DataError, DataWarning, warn
 from mortlib.io.smoking import Smoking, smoking_for
 from mortlib.papers.mccarthy.density import CohortDensity
 from mortlib.papers.mccarthy.laplace import approximate
+from mortlib.papers.mccarthy.noisy_prior import allowing_for_noise
 from mortlib.papers.mccarthy.prior import Prior, fit_prior, smoking_table
 from mortlib.papers.mccarthy.result import CohortFit
 from mortlib.papers.mccarthy.series import SeriesFit
@@ -37,6 +38,7 @@ def fit_cohorts(
     coefficients: pd.DataFrame | None = None,
     anchor: bool = False,
     prior_uncertainty: bool = False,
+    allow_for_noise: bool = False,
 ) -> CohortFit:
     """Give each cohort its own mortality curve, tied to its neighbours' by a prior.
 
@@ -77,6 +79,10 @@ def fit_cohorts(
         default.
     prior_uncertainty
         Whether forecasts draw the prior's coefficients, unless they are told otherwise.
+    allow_for_noise
+        Our extension. The slides fit the prior to the cohorts' separate estimates as if they were
+        exact, which biases its lags downwards. This fits it to allow for their noise, for each sex
+        alone, and forecasts then draw its coefficients.
 
     Examples
     --------
@@ -97,18 +103,30 @@ def fit_cohorts(
     prior = _prior(surfaces, index, prior_cohorts)
     if coefficients is not None:
         prior = prior.given(coefficients)
-    series = {}
-    for sex, surface in surfaces.items():
-        shares = np.zeros(surface.cohorts.size) if index is None else index[sex].to_numpy()
-        density = CohortDensity(surface, prior.series[sex], shares, joint, bool(anchor))
-        start = surface.separate_fits[0].copy()
-        theta = surface.theta(start)
-        theta[:] = np.where(np.isnan(theta), np.nanmean(theta, axis=0), theta)
-        one = SeriesFit(density, approximate(density, density.start(start)))
-        series[sex] = one.with_period_effects() if period_effects and not joint else one
+
+    def posteriors(prior: Prior, period_effects: bool) -> dict[str, SeriesFit]:
+        series = {}
+        for sex, surface in surfaces.items():
+            shares = np.zeros(surface.cohorts.size) if index is None else index[sex].to_numpy()
+            density = CohortDensity(surface, prior.series[sex], shares, joint, bool(anchor))
+            start = surface.separate_fits[0].copy()
+            theta = surface.theta(start)
+            theta[:] = np.where(np.isnan(theta), np.nanmean(theta, axis=0), theta)
+            one = SeriesFit(density, approximate(density, density.start(start)))
+            series[sex] = one.with_period_effects() if period_effects and not joint else one
+        return series
+
     options = {"prior_cohorts": prior_cohorts, "coefficients": coefficients}
-    given = {name: value for name, value in options.items() if value is not None}
-    return CohortFit(data, prior, series, smoking, bool(prior_uncertainty), given)
+    given: dict[str, object] = {name: value for name, value in options.items() if value is not None}
+    if allow_for_noise:
+        if coefficients is not None:
+            raise DataError("Give the prior's coefficients, or have them fitted, but not both.")
+        prior, given["allow_for_noise"] = (
+            allowing_for_noise(prior, posteriors(prior, True), index),
+            True,
+        )
+    series = posteriors(prior, bool(period_effects))
+    return CohortFit(data, prior, series, smoking, bool(prior_uncertainty or allow_for_noise), given)
 
 
 def _surfaces(data: Mortality, shape: Shape) -> dict[str, CohortCBD]:

@@ -52,6 +52,13 @@ class SeriesPrior:
         expected[0] += lag * self.mean_change
         return sparse.csr_array(matrix), (expected @ whiten.T).ravel()
 
+    def drawn(self, shocks: Array) -> Array:
+        """Coefficients as (path, term, regressor), from their errors in standard units."""
+        variances, axes = np.linalg.eigh(self.coefficient_covariance)
+        # The symmetric root is unique, so a seed gives the same paths on every machine.
+        errors = shocks @ (axes * np.sqrt(variances.clip(0))) @ axes.T
+        return np.asarray(self.coefficients + errors.reshape(-1, *self.coefficients.shape))
+
     def project(
         self, theta: Array, smoking: Array, shocks: Array, coefficient_shocks: Array
     ) -> Array:
@@ -60,11 +67,7 @@ class SeriesPrior:
         ``shocks`` (path, new cohort, term) and ``coefficient_shocks`` (path, coefficient) are
         in standard units; zeros give the central projection.
         """
-        variances, axes = np.linalg.eigh(self.coefficient_covariance)
-        # The symmetric root is unique, so a seed gives the same paths on every machine.
-        errors = coefficient_shocks @ (axes * np.sqrt(variances.clip(0))) @ axes.T
-        drawn = self.coefficients + errors.reshape(-1, *self.coefficients.shape)
-        constant, lag, effect = np.moveaxis(drawn, -1, 0)
+        constant, lag, effect = np.moveaxis(self.drawn(coefficient_shocks), -1, 0)
         lag = lag.clip(-1, 1)
         changes = shocks @ np.linalg.cholesky(self.shock_covariance).T
         change = theta[:, -1] - theta[:, -2]

@@ -6,7 +6,7 @@ Simulation feeds it random inputs, and the analytic approximation one input at a
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -38,6 +38,8 @@ class Projection:
         posterior, shocks, errors = np.split(inputs, np.cumsum(self.input_sizes[:2]), axis=1)
         centre, spread = one.for_paths
         parameters = centre + posterior @ spread
+        if errors.any():
+            parameters += errors @ self._response()
         none = np.zeros(one.surface.cohorts.size + self.horizon)
         theta = one.density.prior.project(
             one.surface.theta(parameters),
@@ -46,6 +48,23 @@ class Projection:
             errors,
         )
         return parameters, theta
+
+    def _response(self) -> Array:
+        """How far each error in the prior's coefficients moves the fitted cohorts, to first order.
+
+        The youngest owe most of their curves to the prior, and so share its errors.
+        """
+        one, step = self.series, 1e-3
+        prior, theta = one.density.prior, one.surface.theta(one.laplace.mode).ravel()
+
+        def pull(coefficients: Array) -> Array:
+            other = replace(prior, coefficients=coefficients)
+            matrix, expected = other.standardised_shocks(one.density.smoking)
+            return np.asarray(matrix.T @ (expected - matrix @ theta))
+
+        nudged = prior.drawn(step * np.eye(prior.coefficients.size))
+        pulls = (np.array(list(map(pull, nudged))) - pull(prior.coefficients)) / step
+        return np.asarray(pulls @ one.laplace.covariance[: theta.size])
 
     def log_rates(self, parameters: Array, theta: Array) -> Array:
         """The curves' log rates from the last fitted year on, as (path, age, year)."""
