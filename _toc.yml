@@ -87,8 +87,6 @@ parts:
         title: Did the cohort effects hold?
       - file: notebooks/beyond/forecast-outcomes
         title: How the forecasts turned out
-      - file: notebooks/beyond/cause-scenarios
-        title: Scenarios by cause
       - file: notebooks/beyond/other-countries
         title: Other countries
       - file: notebooks/beyond/against-later-data
@@ -119,10 +117,22 @@ parts:
         title: Why Americans die younger
       - file: notebooks/beyond/your-own-data
         title: Your own data
-  - caption: In closing
+  - caption: The papers together
     chapters:
+      - file: notebooks/together/smoking-cost
+        title: What smoking cost
+      - file: notebooks/together/what-if
+        title: What if overdoses fell back?
+      - file: notebooks/beyond/cause-scenarios
+        title: Scenarios for related causes
+      - file: notebooks/together/forecast-by-cause
+        title: Do causes help to forecast?
       - file: notebooks/beyond/five-methods
         title: Five methods side by side
+      - file: notebooks/together/verdict
+        title: The verdict on a generation
+  - caption: In closing
+    chapters:
       - file: notebooks/beyond/explorer
         title: Explorer
   - caption: Reference

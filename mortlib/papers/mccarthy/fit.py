@@ -126,7 +126,9 @@ def fit_cohorts(
             True,
         )
     series = posteriors(prior, bool(period_effects))
-    return CohortFit(data, prior, series, smoking, bool(prior_uncertainty or allow_for_noise), given)
+    return CohortFit(
+        data, prior, series, smoking, bool(prior_uncertainty or allow_for_noise), given
+    )
 
 
 def _surfaces(data: Mortality, shape: Shape) -> dict[str, CohortCBD]:
