@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -58,8 +57,13 @@ def speed_and_laplace(data: ml.Mortality) -> list[Row]:
 
 def covered(shape: str, seed: int, world: World) -> list[xr.DataArray]:
     """Whether one world's intervals hold its truth, with the prior's coefficients held or drawn."""
-    forecast = partial(ml.fit_cohorts(world[0], shape).forecast, max(HORIZONS), PATHS, seed)
-    futures = [forecast(prior_uncertainty=drawn) for drawn in (False, True)]
+    his, ours = (ml.fit_cohorts(world[0], shape, allow_for_noise=way) for way in (False, True))
+    futures = [
+        fit.forecast(
+            max(HORIZONS), PATHS, seed, prior_uncertainty=drawn, as_fitted=True, check=False
+        )
+        for fit, drawn in ((his, False), (his, True), (ours, True))
+    ]
     return [coverage(iter([world]), lambda *_, f=f: f, 65, HORIZONS) for f in futures]
 
 
@@ -74,7 +78,7 @@ def coverage_rows(data: ml.Mortality, shape: str) -> list[Row]:
             target="85% to 95%",
             met=bool(((row >= 0.85) & (row <= 0.95)).all()),
         )
-        for how, row in zip(("held", "drawn"), shares, strict=True)
+        for how, row in zip(("held", "drawn", "drawn, allowing for noise"), shares, strict=True)
     ]
 
 

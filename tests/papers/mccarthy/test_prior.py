@@ -4,6 +4,7 @@ import pytest
 import statsmodels.api as sm
 
 import mortlib as ml
+from benchmarks.coverage import cohort_worlds
 from mortlib.papers.mccarthy.prior import fit_prior
 
 COLUMNS = pd.MultiIndex.from_product([["female", "male"], ["level", "slope"]])
@@ -74,3 +75,17 @@ def test_unusable_inputs_are_refused():
         fit_prior(estimates.drop(7).reindex(range(40)), smoking)
     with pytest.raises(ml.DataError, match="lockstep"):
         fit_prior(pd.concat({"female": estimates["male"], "male": estimates["male"]}, axis=1), None)
+
+
+@pytest.mark.slow
+def test_allowing_for_noise_recovers_planted_lags():
+    women = ml.load("usa", sample=True).select(sex="female", ages=(60, 89), years=(1955, 2014))
+    truth = ml.fit_cohorts(women, "linear").prior.table.assign(lag=[0.13, 0.26], RMSE=0.006)
+    worlds = cohort_worlds(ml.fit_cohorts(women, "linear", coefficients=truth), 1, 40, seed=1)
+    lags = [
+        [ml.fit_cohorts(data, "linear", allow_for_noise=way).prior.table["lag"] for way in (0, 1)]
+        for data, _ in worlds
+    ]
+    his, ours = np.mean(lags, axis=0) - [0.13, 0.26]
+    error = np.std(lags, axis=0)[1] / np.sqrt(len(lags))
+    assert (his < -4 * error).all() and (abs(ours) < 2.5 * error).all()
