@@ -35,6 +35,7 @@ sphinx:
       - mortlib.publish.citations
       - mortlib.publish.search
       - sphinxcontrib.bibtex
+    copybutton_exclude: ".linenos, .gp, .go" # prompts and results
     language: en
     numfig: false # chapters number their own figures
     html_static_path: [book/_static]

@@ -155,7 +155,7 @@ def backtest(
             try:
                 seen = seen.select(years=(past[0], past[-1]))
                 fitted = fit(seen, model, shocks=known_shocks(seen), smoking=smoking)
-                own = options | {"uncertainty": sources.get(name)}
+                own: dict[str, Any] = options | {"uncertainty": sources.get(name)}
                 own |= {"by_cause": True} if by_cause and entry_of(model).causes else {}
                 paths = fitted.forecast(steps, n, int(rng.integers(2**32)), **own)
             except DataError as error:

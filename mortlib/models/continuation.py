@@ -19,6 +19,8 @@ from mortlib.models.estimated import Estimated
 
 PERIOD, COHORT = (0, 1, 0), (1, 1, 0)
 FEWEST_DEATHS = 10
+# A draw has run away if it changes an age's whole fall in log rates by this much.
+RUNAWAY = 8
 
 
 def continue_effects(
@@ -119,6 +121,12 @@ def _usable(fit: Estimated, theta: Array, known: Mask, n: int) -> Array:
     needed = np.isfinite(fit.theta)
     needed[..., fit.layout.cohort] = known
     complete = np.isfinite(theta[:, needed]).all(-1)
+    # An age whose few deaths all fall at one end of the years has its loading at infinity.
+    own, drawn = fit.layout.unpack(fit.theta), fit.layout.unpack(theta)
+    period = np.nan_to_num(own.period)
+    moved = abs(drawn.loadings - own.loadings) * np.ptp(period, axis=-1, keepdims=True)
+    if moved.ndim > period.ndim:
+        complete &= ~(moved > RUNAWAY).reshape(len(theta), -1).any(-1)
     if not complete.all():
         cause = f"{(~complete).sum()} of {len(theta)} draws have an effect with no estimate"
         if not complete.any():

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.data import icd
-from mortlib.data.source import Source
+from mortlib.data.source import CODING_BREAKS, Source
 from mortlib.errors import DataError
 from mortlib.labels import listing
 from mortlib.readers import files, streams
@@ -79,7 +79,9 @@ def read(
     if not years:
         raise DataError(f"{name} holds only foreign residents.")
     deaths = np.stack([counts[year] for year in years], axis=-1).astype(float)
-    reading = Reading(Source(name, MAKER, TERMS, shareable=False))
+    reading = Reading(
+        Source(name, MAKER, TERMS, shareable=False, coding_breaks=CODING_BREAKS["United States"])
+    )
     if foreign:
         reading.notes.append(f"{foreign:,} deaths of foreign residents are left out.")
     reading.notes += causes.notes(by_code)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from mortlib.data.source import Source
+from mortlib.data.source import CODING_BREAKS, Source
 from mortlib.errors import DataError
 from mortlib.labels import listing
 from mortlib.readers import names
@@ -40,7 +40,11 @@ def recognises(table: Table) -> bool:
 
 def read(table: Table) -> Reading:
     """Deaths and populations by age and year, and by sex, cause or education if exported so."""
-    reading = Reading(Source(table.name, MAKER, TERMS, shareable=False))
+    reading = Reading(
+        Source(
+            table.name, MAKER, TERMS, shareable=False, coding_breaks=CODING_BREAKS["United States"]
+        )
+    )
     found = {
         dim: name
         for dim, pattern in _COLUMNS.items()

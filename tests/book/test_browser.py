@@ -174,7 +174,10 @@ def test_the_explorers_view_lives_in_its_address(page):
     first = view()
     assert "Men born in 1955" in first[1]
     page.locator("[data-panel=cohort] .plot").hover()
-    assert view() == first, "a pinned cohort does not follow the pointer"
+    field = page.get_by_role("spinbutton", name="Year of birth")
+    field.hover()
+    assert view() == first and field.input_value() == "1955", "pointing chooses nothing"
+    expect(field).to_be_in_viewport()
     page.locator("[data-panel=ranking]").get_by_role("button", name="Lung cancer").click()
     page.locator("[data-panel=cohort] .plot").click()
     second = view()
@@ -186,8 +189,12 @@ def test_the_explorers_view_lives_in_its_address(page):
     assert view() == second
     page.go_back()
     page.go_back()
+    field.hover()
     expect(readout).to_have_text(first[2])
     assert view() == first
+    field.fill("1947")
+    field.press("Enter")
+    assert "Men born in 1947" in view()[1] and "born=1947" in page.url
 
 
 def test_on_a_phone_a_figure_opens_at_full_size_and_a_verdict_comes_first(page):

@@ -52,8 +52,8 @@ def _changes(fit: SeriesFit, born: np.ndarray) -> tuple[Array, Array]:
         weighted = loadings[ages].T * surface.weights[ages, years]
         inverses.append(np.linalg.inv(weighted @ loadings[ages]))
         from_years[row][:, years] = inverses[-1] @ weighted
-    from_years = from_years.reshape(-1, surface.years.size)
-    noise = error * linalg.block_diag(*inverses) + period * from_years @ from_years.T
+    shared = from_years.reshape(-1, surface.years.size)
+    noise = error * linalg.block_diag(*inverses) + period * shared @ shared.T
     change = np.kron(np.diff(np.eye(len(born)), axis=0), np.eye(loadings.shape[1]))
     return np.diff(surface.theta(effects)[places], axis=0), change @ noise @ change.T
 

@@ -114,22 +114,25 @@
       this.key.replaceChildren(...(high > low ? [label(low), bar, label(high)] : []));
     }
 
-    listen(point, step, pin) {
+    listen(point, step, choice) {
       const follow = (event) => {
         const box = this.plot.getBoundingClientRect();
         const at = (share, [low, high]) => Math.round(low + share * (high - low));
         const [across, up] = [event.clientX - box.left, box.bottom - event.clientY];
         point(at(across / box.width, this.x), at(up / box.height, this.y));
       };
-      this.plot.addEventListener("pointermove", (event) => pin.held || follow(event));
-      this.plot.addEventListener("click", (event) => pin.toggle(() => follow(event)));
+      this.plot.addEventListener("pointermove", follow);
+      this.plot.addEventListener("pointerleave", choice.show);
+      this.plot.addEventListener("click", (event) => {
+        follow(event);
+        choice.keep("pushState");
+      });
       this.plot.addEventListener("keydown", (event) => {
-        if (event.key === "Enter" || (event.key === "Escape" && pin.held)) pin.toggle(() => {});
         if (!MOVES[event.key] || event.altKey || event.metaKey) return;
         event.preventDefault();
         event.stopPropagation(); // the book turns its pages with the same keys
         step(...MOVES[event.key].map((move) => move * (event.shiftKey ? 5 : 1)));
-        if (pin.held) pin.remember("replaceState");
+        choice.keep("replaceState");
       });
     }
   }
@@ -194,38 +197,35 @@
     const warning = make("div", { class: "warning", role: "status" });
     const nodes = [surface, cohort, byYear, byBirth].map((panel) => panel.node);
     const ranking = make("div", { "data-panel": "ranking" });
-    const release = make("button", { type: "button" });
+    const field = make("input", { type: "number", name: "born", min: births[0], max: births[1] });
+    form.append(make("label", {}, "Year of birth", field));
     const help =
-      "Point at a panel, or tab to it and use the arrow keys. A click, or Enter, pins a cohort. " +
+      "Point at a panel to read it. To choose a year of birth, type it, click, or use the arrow keys. " +
       "Grey has no estimate.";
     root.querySelector(".fallback").replaceWith(
       form,
       warning,
       make("div", { class: "panels" }, ...nodes),
-      release,
       ranking,
       make("div", { class: "note" }, `${help} ${content.note}`),
     );
 
-    let [age, year] = [ages[ages.length >> 1], years[years.length >> 1]];
+    const middle = [ages[ages.length >> 1], years[years.length >> 1]];
+    let [age, year] = middle;
     let fit, stripes, logs, shown;
 
     // The address holds the whole view. In Jupyter the address is not ours to change.
     const inBook = Boolean(root.closest("article, main")) && !root.closest(".jp-Notebook, .jp-OutputArea");
-    const pin = {
-      held: false,
-      toggle(move) {
-        const before = [age, year].join();
-        move();
-        pin.held = !pin.held || before !== [age, year].join();
-        read();
-        pin.remember("pushState");
-      },
-      remember(how) {
-        if (!inBook) return;
+    const choice = {
+      cell: middle,
+      show: () => goTo(choice.cell[1], choice.cell[0]),
+      keep(how) {
+        choice.cell = [age, year];
+        field.value = year - age;
+        if (!inBook || !how) return;
         const address = new URL(location);
         const choices = Object.entries(menus).map(([name, menu]) => [name, menu.value]);
-        address.search = new URLSearchParams([...choices, ...(pin.held ? [["born", year - age], ["year", year]] : [])]);
+        address.search = new URLSearchParams([...choices, ["born", year - age], ["year", year]]);
         history[how](null, "", address);
       },
     };
@@ -235,10 +235,11 @@
       for (const [name, menu] of Object.entries(menus)) {
         menu.selectedIndex = Math.max(0, [...menu.options].findIndex((o) => o.value === asked.get(name)));
       }
-      pin.held = /^\d+$/.test(asked.get("born"));
-      if (pin.held) year = Math.round(Number(asked.get("year"))) || year;
+      year = Math.round(Number(asked.get("year"))) || middle[1];
       draw();
-      if (pin.held) goToCohort(Number(asked.get("born")));
+      goToCohort(Math.round(Number(asked.get("born"))) || middle[1] - middle[0]);
+      choice.keep();
+      if (asked.has("born")) root.scrollIntoView({ behavior: "instant" });
     }
 
     const chosen = (...names) => (entry) => names.every((name) => entry[name] === menus[name].value);
@@ -348,7 +349,6 @@
       byBirth.output.textContent =
         `Born in ${born}: ${or(valueAt(stripes?.cohort, born), departure)}.`;
 
-      release.textContent = pin.held ? `Pinned: born in ${born}. Release` : `Pin those born in ${born}`;
       drawRanking(born);
 
       const diagonal = surface.x.map((x) => [x, x - born]);
@@ -390,17 +390,17 @@
       goTo(then, then - born);
     }
 
-    surface.listen(goTo, (up, right) => goTo(year + right, age + up), pin);
-    byYear.listen((at) => goTo(at, age), (up, right) => goTo(year + up + right, age), pin);
+    surface.listen(goTo, (up, right) => goTo(year + right, age + up), choice);
+    byYear.listen((at) => goTo(at, age), (up, right) => goTo(year + up + right, age), choice);
     for (const panel of [cohort, byBirth]) {
-      panel.listen(goToCohort, (up, right) => goToCohort(year - age + up + right), pin);
+      panel.listen(goToCohort, (up, right) => goToCohort(year - age + up + right), choice);
     }
     const choose = () => {
       draw();
-      pin.remember("pushState");
+      if (field.value) goToCohort(Math.round(field.valueAsNumber));
+      choice.keep("pushState");
     };
     form.addEventListener("change", choose);
-    release.addEventListener("click", () => pin.toggle(() => {}));
     ranking.addEventListener("click", ({ target }) => {
       if (!target.matches("button")) return;
       menus.cause.value = target.value;
@@ -408,7 +408,7 @@
       ranking.querySelector("[aria-current] button").focus();
     });
     if (inBook) ["popstate", "pageshow"].forEach((name) => addEventListener(name, followAddress));
-    (inBook ? followAddress : draw)();
+    (inBook ? followAddress : choose)();
   }
 
   for (const root of document.querySelectorAll(".mortlib-explorer")) {
