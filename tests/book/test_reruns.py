@@ -88,10 +88,10 @@ def test_an_all_cause_chapter_runs_on_a_country_or_says_what_it_lacks(chapter, c
         assert country in ("iceland", "belgium") or re.search(r"\bneeds?\b|covers", error.evalue)
     else:
         check_reads_well(notebook)
-        assert american_passages(notebook) == []
+        assert american_passages(notebook, country) == []
 
 
-def american_passages(notebook):
+def american_passages(notebook, country):
     """What a rerun says of the US, apart from credits, peers and passages marked as published."""
     shown = [o.data.get("text/plain", "") for o in outputs(notebook) if "data" in o]
     title = next(cell.source for cell in notebook.cells if cell.source.startswith("# "))
@@ -101,7 +101,7 @@ def american_passages(notebook):
         for text in said
         if re.search(r"\bAmerica|\bUS\b|United States", text)
         and not re.match(r"Data: |Simulated data: ", text)
-        and not re.search(r"(?i)peers?\b|United Kingdom|smoking histor", text)
+        and not re.search(rf"(?i)peers?\b|\b{country}\b|United Kingdom|smoking histor", text)
     ]
 
 

@@ -32,7 +32,7 @@ FITTERS = {
     "a user's own": lambda data: ml.fit(data, OwnDrift),
     "posterior": lambda data: ml.fit(data.select(sex="male"), "apc").posterior(seed=1),
 }
-NO_BOOTSTRAP = {"no-change", "own-trend", "a user's own", "posterior", "improvement"}
+NO_BOOTSTRAP = {"no-change", "own-trend", "posterior", "improvement"}
 NO_BOOTSTRAP |= {"cohort-cbd", "cohort-cbd-anchored", "cohort-lee-carter", "ensemble"}
 NO_FORECAST = {"improvement"}
 

@@ -163,3 +163,11 @@ def test_impossible_forecasts_are_refused_and_their_remedy_works(
     with pytest.raises(ml.DataError, match="impossible.*'ensemble'"):
         ml.fit(data, model).forecast(horizon, 40, 1, draws=5)
     ml.fit(data, "ensemble").forecast(horizon, 40, 1)
+
+
+@pytest.mark.real_data
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mortlib.EstimateWarning", "ignore::mortlib.ConvergenceWarning")
+def test_a_replicate_whose_loading_runs_away_is_left_out():
+    future = ml.fit(ml.load("iceland"), "lee-carter").forecast(30, seed=1)
+    assert future.rates.sel(age=slice(1, 20)).quantile(0.999) < 0.01
