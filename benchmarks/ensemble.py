@@ -41,7 +41,8 @@ Each country is forecast alone, for both sexes at ages 55-89, from every fifth y
 and 20 years ahead up to 2019. An error is the mean absolute error in log death rates, as a ratio to
 that of Lee-Carter on the last 35 years. The simple rivals are `apc` and Lee-Carter on 20 years,
 started from the observed rates (smoothed, at ages 0-100). The long forecasts start in 1974-1989,
-and those from 2009 and 2014 run for 5 and 10 years.
+and those from 2009 and 2014 run for 5 and 10 years. Iceland is left out at ages 0-100, where
+Lee-Carter on 20 years has no estimate.
 
 The method was chosen on the US, the UK, France, Japan, Belgium and Hungary, and then frozen.
 Canada, Italy, the Netherlands, Spain, Sweden, Iceland and Latvia were held out, though their pasts
@@ -115,7 +116,9 @@ def accuracy() -> list[Row]:
         rows.append(error(group, names))
         rich = tuple(name for name in names if name not in (*EAST, "iceland"))
         rows.append(error(f"{group}, five rich countries as a panel", rich, together=True))
-        rows += [error(f"{group}, {title}", names, test) for title, test in HARDER.items()]
+        for title, test in HARDER.items():
+            fitted = tuple(name for name in names if name != "iceland" or test.ages == MAIN.ages)
+            rows.append(error(f"{group}, {title}", fitted, test))
     return rows
 
 

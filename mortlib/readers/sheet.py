@@ -67,16 +67,18 @@ def from_text(name: str, text: str) -> Sheet:
     content = text.encode().replace(b"\n", f"{separator}{_END}1\r".encode())
     _check_size(name, content.count(b"\r"), width)
     try:
+        # A first row of words keeps pandas from making numbers of any column's categories.
         frame = pd.read_csv(
-            BytesIO(content),
+            BytesIO((separator.join("?" * width) + "\r").encode() + content),
             sep=separator,
             lineterminator="\r",
             names=range(width),
             index_col=False,
-            dtype=object,
+            dtype="category",
+            low_memory=False,
             na_filter=False,
             skipinitialspace=True,
-        )
+        )[1:]
     except pd.errors.ParserError as error:
         raise DataError(
             f"{name} is not a table ({str(error).rpartition(': ')[2].strip()}). Is a quotation "
@@ -86,7 +88,7 @@ def from_text(name: str, text: str) -> Sheet:
     steps, lengths = np.zeros((2, len(frame)), np.int32)
     inner_end = re.compile(rf"{re.escape(separator)}{_END}\d+\r")
     for position, column in frame.items():
-        cells, found = pd.factorize(column.to_numpy())
+        cells, found = column.array.codes, column.array.categories.tolist()
         if _END in "".join(found):
             ends = [re.fullmatch(rf"{_END}(\d{{1,8}})", cell) for cell in found]
             step = np.array([int(end[1]) if end else 0 for end in ends], np.int32)[cells]
