@@ -63,7 +63,9 @@ def from_text(name: str, text: str) -> Sheet:
     separator = "\t" if _EUROSTAT.match(text) else _separator(text)
     width = _width(text, separator) + 1
     # The mark also counts the lines that it ends, so that blank ones cost nothing.
-    text = re.sub(r"\n\n+", lambda ends: f"{separator}{_END}{len(ends[0])}\r", f"{text}\n")
+    text += "\n" * (not text.endswith("\n"))
+    if "\n\n" in text:
+        text = re.sub(r"\n\n+", lambda ends: f"{separator}{_END}{len(ends[0])}\r", text)
     content = text.encode().replace(b"\n", f"{separator}{_END}1\r".encode())
     _check_size(name, content.count(b"\r"), width)
     try:
