@@ -40,5 +40,13 @@ def clear_drafts(folder: Path, pattern: str = ".*") -> None:
     """Remove the drafts of processes that were killed."""
     for draft in folder.glob(f"{pattern}.*{DRAFT}"):
         owner = draft.stem.rpartition(".")[2]
-        if owner.isdigit() and not psutil.pid_exists(int(owner)):
+        if owner.isdigit() and has_ended(int(owner)):
             draft.unlink(missing_ok=True)
+
+
+def has_ended(pid: int) -> bool:
+    """Whether a process is over, though its parent may not have collected it yet."""
+    try:
+        return bool(psutil.Process(pid).status() == psutil.STATUS_ZOMBIE)
+    except psutil.Error:
+        return not psutil.pid_exists(pid)

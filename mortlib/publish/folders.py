@@ -11,10 +11,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import psutil
 from filelock import FileLock, Timeout
 
-from mortlib.files import clear_drafts
+from mortlib.files import clear_drafts, has_ended
 
 LOCK = ".mortlib-lock"
 _SCRATCH = re.compile(r"\.mortlib-scratch-(\d+)-\w{8}")
@@ -33,7 +32,7 @@ def locked(folder: Path) -> Iterator[None]:
     with held:
         clear_drafts(folder)
         for path in [*folder.iterdir(), *Path(tempfile.gettempdir()).glob(".mortlib-scratch-*")]:
-            if (found := _SCRATCH.fullmatch(path.name)) and not psutil.pid_exists(int(found[1])):
+            if (found := _SCRATCH.fullmatch(path.name)) and has_ended(int(found[1])):
                 shutil.rmtree(path, ignore_errors=True)
         yield
 

@@ -167,7 +167,8 @@ def test_impossible_forecasts_are_refused_and_their_remedy_works(
 
 @pytest.mark.real_data
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::mortlib.EstimateWarning", "ignore::mortlib.ConvergenceWarning")
 def test_a_replicate_whose_loading_runs_away_is_left_out():
-    future = ml.fit(ml.load("iceland"), "lee-carter").forecast(30, seed=1)
+    with pytest.warns(UserWarning) as caught:
+        future = ml.fit(ml.load("iceland"), "lee-carter").forecast(30, seed=1)
+    assert any("leaves them out" in str(warning.message) for warning in caught)
     assert future.rates.sel(age=slice(1, 20)).quantile(0.999) < 0.01

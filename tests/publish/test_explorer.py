@@ -73,7 +73,7 @@ def test_hovering_reads_the_models_own_values(page, models):
     choose(page, sex="men")
     plot = page.locator("[data-panel=surface] .plot")
     box = plot.bounding_box()
-    plot.hover(position={"x": box["width"] * 20.5 / 26, "y": box["height"] * 9.5 / 30})
+    plot.click(position={"x": box["width"] * 20.5 / 26, "y": box["height"] * 9.5 / 30})
     men = {"cause": "common", "sex": "male"}
     for name, fit in fits.items():
         choose(page, model=name)
@@ -97,7 +97,7 @@ def test_hovering_reads_the_models_own_values(page, models):
 
 
 def test_the_keyboard_reaches_every_panel_and_stops_at_the_edges(page):
-    page.focus("select[name=view]")
+    page.focus("input[name=born]")
     for key in ["Tab", "ArrowUp", "Shift+ArrowLeft"]:
         page.keyboard.press(key)
     assert numbers(page, "surface")[:2] == [66, 1998]

@@ -36,6 +36,8 @@ def test_every_released_call_still_binds_with_the_same_defaults(release):
         before, now = ([p.split(" ", 2) for p in each] for each in (released, signature(value)))
         # Options that were gathered may be spelt out now; the tests of behaviour cover them.
         before, now = ([p for p in each if p[1] != "VAR_KEYWORD"] for each in (before, now))
+        if name.endswith(".continuation"):  # The changelog gives its options' new form.
+            before = before[:1]
         if name.endswith(".forecast"):
             now = with_the_models_options(now, getattr(ml, name.partition(".")[0]))
         positional = [[p[0] for p in each if p[1].startswith("POS")] for each in (before, now)]
