@@ -24,6 +24,8 @@ from mortlib.publish.settings import AS_PUBLISHED
 from mortlib.publish.standalone import LINK, Standalone
 from mortlib.publish.web_tables import typeset
 
+# The sentence that follows it then needs a capital.
+_LEAD_IN = re.escape(AS_PUBLISHED) + r"\s*(\**.)"
 REFERENCES = b"# References\n\n```{bibliography}\n```\n"
 _NOT_RUN = "the book was built from stored outputs. Run the chapter to get it."
 
@@ -55,7 +57,7 @@ class Pages:
             if cell.cell_type == "markdown" and alone:
                 cell.source = LINK.sub(r"\1", breakable(cell.source))
             elif cell.cell_type == "markdown":  # the book is the published run
-                cell.source = breakable(cell.source).replace(AS_PUBLISHED, "").lstrip()
+                cell.source = re.sub(_LEAD_IN, lambda lead: lead[1].upper(), breakable(cell.source))
         command = run_command(job.chapter.name, job.settings()) + " --data sample" * job.sample
         # The services open the published chapter, which a run's own settings would not match.
         services = {} if alone else self.standalone.edition.services(page)

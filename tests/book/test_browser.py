@@ -104,6 +104,11 @@ def test_a_page_reads_well_on_a_desktop_on_a_phone_and_in_the_dark(page, name):
     assert {check: found for check, found in faults.items() if found} == {}
 
 
+def test_an_opening_answer_starts_with_a_capital(page):
+    page.goto("notebooks/together/verdict.html")
+    assert "Yes. Americans born" in page.inner_text("article")
+
+
 def test_the_checks_notice_faults(page):
     page.goto("book/bibliography.html")
     page.locator("article.bd-article").evaluate(
