@@ -51,7 +51,7 @@ def covered(data: ml.Mortality, model: str) -> Row:
     """The coverage of one model's intervals on data simulated from it."""
 
     def forecaster(world: ml.Mortality, seed: int) -> Forecast:
-        return ml.fit(world, model).forecast(max(HORIZONS), seed=seed)
+        return ml.fit(world, model).forecast(max(HORIZONS), seed=seed, as_fitted=True, check=False)
 
     worlds = poisson_worlds(ml.fit(data, model), max(HORIZONS), WORLDS, seed=1)
     with threadpool_limits(1):

@@ -38,9 +38,11 @@ def speed_and_laplace(data: ml.Mortality) -> list[Row]:
         "The same, anchored at 100": lambda: ml.fit_cohorts(data, smoking=smoking, anchor=True),
         "The same for cohort Lee-Carter": lambda: ml.fit_cohorts(data, "lee-carter", smoking),
         "Cohort life expectancy, by 1,000 paths of 66 years": lambda: ml.life_expectancy(
-            fit.forecast(66, seed=1), **table
+            fit.forecast(66, seed=1, as_fitted=True, check=False), **table
         ),
-        "The same by the delta method": lambda: approximate_life_expectancy(fit, 66, **table),
+        "The same by the delta method": lambda: approximate_life_expectancy(
+            fit, 66, check=False, **table
+        ),
     }
     rows = [Row(task, duration(seconds(call, repeats=3))) for task, call in tasks.items()]
     for sex, series in fit.series.items():

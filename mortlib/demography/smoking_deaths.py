@@ -13,8 +13,8 @@ from mortlib.errors import DataError
 from mortlib.labels import listing, widths
 
 FIRST_AGE, LAST_BAND, BAND = 50, 80, 5
-# By five-year group from 50, per 1,000 person-years. A model recalled them, and they have not been
-# checked against the paper's table. They do give the shares of deaths that it prints.
+# By five-year group from 50, per 1,000 person-years. A language model recalled them, and they are
+# not checked against the paper's table. They do give the shares of deaths that it prints.
 COEFFICIENTS = pd.DataFrame(
     {
         "beta": [0.207, 0.175, 0.087, 0.085, 0.069, 0.056, 0.039]
@@ -41,7 +41,7 @@ def attribute_smoking(
     smoking has done to a population. In each five-year age group from 50, smoking then causes the
     share :math:`(M - N) / M` of lung cancer deaths, and :math:`1 - e^{-\beta (M - N)}` of all
     others. It causes none before 50. The method is that of Preston, Glei and Wilmoth (2010), with
-    Fenelon and Preston's (2012) coefficients for the United States, as a model recalled them.
+    Fenelon and Preston's (2012) coefficients for the United States, as a language model recalled them.
 
     Parameters
     ----------
