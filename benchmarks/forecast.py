@@ -97,6 +97,7 @@ def through_to_life_expectancy(data: ml.Mortality, model: str) -> list[Row]:
 def beside_pystmomo(data: ml.Mortality) -> list[Row]:
     """The same Lee-Carter paths from both programs."""
     fit, options = ml.fit(data, "lee-carter"), {"n": PATHS, "seed": 1, "uncertainty": "shocks"}
+    options["as_fitted"] = True  # as pystmomo starts
     ours = seconds(lambda: fit.forecast(YEARS, **options), repeats=3)
     measure = f"{PATHS:,} Lee-Carter paths of {YEARS} years, shocks only"
     if (python := peer_python("pystmomo")) is None:

@@ -90,7 +90,10 @@ def _mixture(exact: Array, married: Array) -> tuple[np.ndarray, Array, Array, np
 
     A couple's ages are rounded up together as far as their fractions allow.
     """
-    whole, parts = np.divmod(exact, 1)
+    whole = np.floor(exact)
+    parts = exact - whole
+    if not parts.any() and not (married * (1 - married)).any():
+        return np.arange(len(married)), np.ones(len(married)), whole, married > 0
     low, high = parts.min(0), parts.max(0)
     found = []
     for edge, weight in ((0, low), (low, high - low), (high, 1 - high)):

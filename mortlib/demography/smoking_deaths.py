@@ -41,7 +41,8 @@ def attribute_smoking(
     smoking has done to a population. In each five-year age group from 50, smoking then causes the
     share :math:`(M - N) / M` of lung cancer deaths, and :math:`1 - e^{-\beta (M - N)}` of all
     others. It causes none before 50. The method is that of Preston, Glei and Wilmoth (2010), with
-    Fenelon and Preston's (2012) coefficients for the United States, as a language model recalled them.
+    Fenelon and Preston's (2012) coefficients for the United States. A language model recalled
+    those from memory, and they are not checked against the paper's table.
 
     Parameters
     ----------

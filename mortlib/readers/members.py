@@ -106,7 +106,7 @@ def read_members(rows: Rows, year: int | None, ages: Ages | None, dates: Dates |
         share = np.where(np.isnan(share), found, share)
     if "married" in rows and "survivor" not in rows and "survivor_amount" not in rows:
         problem = f"{rows.name} says who is married, but not what a survivor gets. Add a column"
-        header = str(max(rows.headers("married")))
+        header = str(max(rows.by_header("married", str)))
         raise Question(
             f"{problem} 'survivor', or set this one aside", {"columns": {"unused": header}}
         )
@@ -127,11 +127,12 @@ def read_members(rows: Rows, year: int | None, ages: Ages | None, dates: Dates |
 
 def _yearly(rows: Rows, name: str, blank: float | None) -> Array:
     amounts = rows.numbers(name, 0, np.inf, blank=blank)
-    codes, headers = pd.factorize(rows.headers(name))
-    times = [next((n for word, n in _A_YEAR.items() if word in h.lower()), 1) for h in headers]
-    if max(times) > 1:
-        rows.notes.append(f"The {name} is multiplied by {max(times)}, to make it yearly.")
-    return np.asarray(amounts * np.array(times)[codes])
+    times = rows.by_header(
+        name, lambda h: max(n if w in h.lower() else 1 for w, n in _A_YEAR.items())
+    )
+    if times.max() > 1:
+        rows.notes.append(f"The {name} is multiplied by {times.max()}, to make it yearly.")
+    return np.asarray(amounts * times)
 
 
 def _married(rows: Rows) -> Array:
@@ -154,10 +155,10 @@ def _age(
     """From the column of ages, or else from the date of birth, or else ``blank``."""
     name, born = f"{whose}age", f"{whose}born"
     age = rows.numbers(name, 0, 130, blank=np.nan if born in rows or whose else None)
-    codes, headers = pd.factorize(rows.headers(name))
-    past = np.array([headings.YEARS_PAST.get(ages or headings.age_basis(h), 0) for h in headers])
-    rows.refuse((past[codes] != 0) & (age % 1 > 0), name, "must be whole, to count birthdays")
-    age = (age + past[codes]).clip(0)
+    past = rows.by_header(name, lambda h: headings.YEARS_PAST.get(ages or headings.age_basis(h), 0))
+    if past.any():
+        rows.refuse((past != 0) & (age % 1 > 0), name, "must be whole, to count birthdays")
+        age = (age + past).clip(0)
     if born in rows and np.isnan(age).any():
         if not year:
             raise DataError(f"{rows.name} has dates of birth. Give the valuation's year.")

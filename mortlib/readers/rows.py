@@ -1,7 +1,7 @@
 """A list with a row for each life or cell, whose columns are found by name and checked by row."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, TypeAlias
 
@@ -12,7 +12,7 @@ from mortlib.arrays import Array, Mask
 from mortlib.errors import DataError
 from mortlib.labels import listing
 from mortlib.readers import figures, headings, keys, names
-from mortlib.readers.cells import REPEAT, UNHEADED, Table, which_mark
+from mortlib.readers.cells import REPEAT, UNHEADED, Table, categorical, which_mark
 from mortlib.readers.opener import Input, understand
 from mortlib.readers.questions import NotUnderstood, Options, Question
 from mortlib.readers.records import sex_options
@@ -66,10 +66,10 @@ class Rows:
     def __len__(self) -> int:
         return len(self.index)
 
-    def headers(self, name: str) -> np.ndarray:
-        """For each row, the header of its sheet's column, or nothing."""
-        headers = np.array([found.get(name, "") for _, found in self._parts], object)
-        return headers.repeat([len(table.frame) for table, _ in self._parts])
+    def by_header(self, name: str, meaning: Callable[[str], Any]) -> np.ndarray:
+        """For each row, the ``meaning`` of its sheet's header for a column, which may be empty."""
+        meanings = np.array([meaning(found.get(name, "")) for _, found in self._parts])
+        return meanings.repeat([len(table.frame) for table, _ in self._parts])
 
     def numbers(
         self, name: str, low: float, high: float, *, whole: bool = False, blank: Any = None
@@ -95,7 +95,8 @@ class Rows:
         if name not in self and blank is not None:
             return np.asarray(blank, object)
         self.require(name)
-        codes, words = pd.factorize(self._texts(name))
+        cells = self._texts(name)
+        codes, words = cells.codes, cells.categories.to_numpy()
         if name.endswith("sex"):
             self._options += [
                 {"labels": {name: each["labels"]["sex"]}} for each in sex_options(words)[:2]
@@ -164,7 +165,7 @@ class Rows:
             if label := fixed[name]:
                 self._request.met.add((name, label))
                 found[name] = f"the sheet's {name}"
-                table.frame[found[name]] = pd.Categorical([label] * len(table.frame))
+                table.frame[found[name]] = categorical(np.zeros(len(table.frame), int), [label])
         return table, found
 
     def require(self, name: str) -> None:
@@ -176,16 +177,14 @@ class Rows:
                 f"{self.name} needs a column '{name}'; it has {held}. Add it, or name it", *options
             )
 
-    def _texts(self, name: str) -> np.ndarray:
-        return np.concatenate(
-            [
-                np.asarray(table.labels(found[name]), object)
-                if name in found
-                else [""] * len(table.frame)
-                for table, found in self._parts
-            ],
-            dtype=object,
-        )
+    def _texts(self, name: str) -> pd.Categorical:
+        parts = [
+            table.labels(found[name])
+            if name in found
+            else categorical(np.zeros(len(table.frame), int), [""])
+            for table, found in self._parts
+        ]
+        return pd.api.types.union_categoricals(parts) if parts[1:] else parts[0]
 
     def _parse(
         self, table: Table, header: str | None, name: str, high: float
