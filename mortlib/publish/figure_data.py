@@ -61,6 +61,20 @@ def table(arrays: Sequence[tuple[str, str, xr.DataArray]]) -> pd.DataFrame:
     return rows[["panel", "name", *(column for column in rows if column not in _OWN), "value"]]
 
 
+def axis_labels(figure: Figure, panels: pd.Series) -> pd.Series:
+    """The labels of each row's panel, its own or shared, which give the units."""
+    own = {
+        _panel(ax, index): [ax.get_ylabel(), ax.get_xlabel()]
+        for index, ax in enumerate(figure.axes, 1)
+    }
+    shared = [next(filter(None, labels), "") for labels in zip(*own.values(), strict=True)]
+    words = {
+        panel: "; ".join(filter(None, (a or b for a, b in zip(labels, shared, strict=True))))
+        for panel, labels in own.items()
+    }
+    return panels.map(words).fillna("; ".join(filter(None, shared)))
+
+
 def left_out(points: pd.DataFrame, arrays: Sequence[tuple[str, str, xr.DataArray]]) -> list[str]:
     """The drawn series whose values are in none of the arrays. Straight guides have none."""
     known = np.concatenate([[0], *(pd.to_numeric(v.values.ravel(), "coerce") for *_, v in arrays)])

@@ -206,6 +206,7 @@ class Page:
         if (folder := os.environ.get("MORTLIB_FIGURE_DATA")) and not no_csv:
             Path(folder).mkdir(parents=True, exist_ok=True)
             rows = figure_data.table(arrays)
+            rows["axes"] = figure_data.axis_labels(figure, rows["panel"])
             if simulated or self._simulated:
                 rows["kind"] = "simulated"
             rows = without_formulas(rows)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from mortlib.arrays import Array, Mask
+from mortlib.arrays import Array, Mask, matvec, vecmat
 from mortlib.papers.villegas.splines import (
     Quadratic,
     choose_smoothness,
@@ -156,7 +156,7 @@ def fit_smooth(
         # Smoothness is chosen once the quadratic is close, and then held so that it cannot cycle.
         if 1 <= iteration < 30:
             smoothness[active] = choose_smoothness(model, penalties[active], smoothness[active])
-        penalty = np.vecmat(np.exp(smoothness[active]), penalties[active])
+        penalty = vecmat(np.exp(smoothness[active]), penalties[active])
         target = penalised(model, penalty)
         freedom[active] = target.residual_freedom
         before = model.deviance + np.vecdot(penalty, model.coefficients**2)
@@ -170,7 +170,7 @@ def fit_smooth(
                 break
             step[worse] /= 2
         coefficients[active], deviances[active] = trial, reached
-        moving = np.vecdot(step, np.matvec(model.information, step)) > 1e-5 * (reached + 1)
+        moving = np.vecdot(step, matvec(model.information, step)) > 1e-5 * (reached + 1)
         if iteration >= 1:
             active, expected = active[moving], expected[moving]
         if not len(active):

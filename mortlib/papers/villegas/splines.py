@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortlib.arrays import Array
+from mortlib.arrays import Array, matvec, vecmat
 from mortlib.engine.linear_algebra import orthonormal, whitener
 
 # Log smoothing parameters, relative to their start, beyond which nothing changes any more.
@@ -76,8 +76,8 @@ def penalised(model: Quadratic, penalty: Array) -> Smoothed:
     matrix = model.information.copy()
     np.einsum("...ii->...i", matrix)[...] += penalty
     inverse = np.linalg.inv(matrix)
-    move = np.matvec(inverse, model.score - penalty * model.coefficients)
-    change = np.vecdot(move, np.matvec(model.information, move) - 2 * model.score)
+    move = matvec(inverse, model.score - penalty * model.coefficients)
+    change = np.vecdot(move, matvec(model.information, move) - 2 * model.score)
     deviance = np.maximum(model.deviance + change, 1e-6 * model.deviance + 1e-9)
     freedom = model.spare + np.einsum("...ii,...i->...", inverse, penalty)
     criterion = np.log(deviance) - 2 * np.log(freedom)
@@ -117,8 +117,8 @@ def _newton_step(model: Quadratic, penalties: Array, logs: Array) -> tuple[Array
     fit = penalised(model, weighted.sum(axis=1))
     gradient, hessian = _gcv_derivatives(model, fit, weighted)
     values, vectors = np.linalg.eigh(hessian)
-    lengths = np.vecmat(gradient, vectors) / (np.abs(values) + 1e-10)
-    step = -np.matvec(vectors, lengths.clip(-3, 3))
+    lengths = vecmat(gradient, vectors) / (np.abs(values) + 1e-10)
+    step = -matvec(vectors, lengths.clip(-3, 3))
     return fit.criterion, step, -np.vecdot(gradient, step) / 2
 
 
@@ -128,7 +128,7 @@ def _gcv_derivatives(model: Quadratic, fit: Smoothed, penalties: Array) -> tuple
     total = penalties.sum(axis=1)
     pulls = (penalties * fit.coefficients[:, None]) @ fit.inverse
     pull = pulls.sum(axis=1)
-    deviance_1 = 2 * np.matvec(pulls, total * fit.coefficients)
+    deviance_1 = 2 * matvec(pulls, total * fit.coefficients)
     cross = (penalties * pull[:, None]) @ pulls.mT
     deviance_2 = 2 * (pulls @ model.information @ pulls.mT - cross - cross.mT)
     deviance_2 += identity * deviance_1[:, None]
