@@ -12,7 +12,7 @@ import nbformat
 from nbformat import NotebookNode
 
 from mortlib.files import write_atomically
-from mortlib.publish.book import Book, Chapter, record_parameters, tags
+from mortlib.publish.book import Book, Chapter, code_cells, record_parameters, tags
 from mortlib.publish.build import run_chapters
 
 SAMPLE_RESULTS = "tests/book/sample"
@@ -29,7 +29,10 @@ def refresh(
         notebook = job.notebook(outcome)
         if sample:
             path = sample_results(job.chapter)
-            cells = [_text_outputs(cell) for cell in notebook.cells if cell.cell_type == "code"]
+            # As the cells showed them: a run's own page leaves out the note that it is a rerun.
+            for cell, shown in zip(code_cells(notebook), outcome.outputs, strict=True):
+                cell.outputs = nbformat.from_dict(shown)
+            cells = [_text_outputs(cell) for cell in code_cells(notebook)]
             text = json.dumps(cells, indent=1, sort_keys=True, ensure_ascii=False) + "\n"
         else:
             path = job.chapter.path

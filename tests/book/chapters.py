@@ -2,7 +2,6 @@
 
 import json
 
-import nbformat
 import pytest
 
 from mortlib.io.downloads import locate, pinned_files
@@ -28,8 +27,4 @@ def sample_notebook(chapter):
     job, path = Job(chapter, sample=True), sample_results(chapter)
     outputs = json.loads(path.read_bytes())
     assert len(outputs) == len(code_cells(job.notebook())), f"Run `mortlib refresh {chapter.name}`."
-    notebook = job.notebook(Outcome(outputs, {}))
-    # A run's page leaves out the note that it is a rerun, which the cell still shows.
-    for cell, shown in zip(code_cells(notebook), outputs, strict=True):
-        cell.outputs = nbformat.from_dict(shown)
-    return notebook
+    return job.notebook(Outcome(outputs, {}))
