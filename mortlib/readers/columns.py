@@ -10,7 +10,7 @@ from mortlib.readers import figures, headings, keys, life_tables, names
 from mortlib.readers.cells import REPEAT, UNHEADED, Table
 from mortlib.readers.headings import LIFE_TABLE, OTHER, TOTAL, UNKNOWN, Heading, kind
 from mortlib.readers.questions import NotUnderstood, Options, Question
-from mortlib.readers.request import HEADING, UNUSED, Request
+from mortlib.readers.request import HEADING, UNUSED, Request, not_named
 
 _SOME_YEAR = 2020
 
@@ -53,7 +53,7 @@ def plan(table: Table, request: Request) -> Plan:
     given = request.headers_in(table)
     named = {role: headers[0] for role, headers in given.items() if role != UNUSED}
     samples = {header: keys.sample(table, header) for header in table.frame}
-    free = [h for h in table.frame if not any(h in headers for headers in given.values())]
+    free = not_named(table, given)
     for header in free:
         if (first := REPEAT.sub("", header)) != header and first in free:
             if (role := names.role(first)) in request.roles and role not in named:

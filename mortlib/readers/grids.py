@@ -19,7 +19,7 @@ from mortlib.readers.headings import LIFE_TABLE, TOTAL, Heading
 from mortlib.readers.opener import Input, understand
 from mortlib.readers.questions import NotUnderstood, Question
 from mortlib.readers.records import Reading
-from mortlib.readers.request import HEADING, UNUSED, Request
+from mortlib.readers.request import HEADING, UNUSED, Request, not_named
 from mortlib.readers.table import joined, one_population, sexes_from_titles, stacked
 from mortlib.readers.xtbml import Xtbml
 
@@ -142,7 +142,7 @@ def _plan(table: Table, request: Request, wanted: Sequence[str], stated: str | N
         table = table.as_one_of(wanted, stated)
     table = request.filter(table)
     given = request.headers_in(table)
-    free = [h for h in table.frame if not any(h in headers for headers in given.values())]
+    free = not_named(table, given)
     named = {role: given[role][0] for role in LABELS if role in given}
     born = [h for h in free if re.fullmatch(BORN, names.simplify(h))] or given.get("cohort")
     named |= {"year": born[0]} if born else {}
@@ -159,10 +159,10 @@ def _plan(table: Table, request: Request, wanted: Sequence[str], stated: str | N
         for header in plan.others
         if not keys.is_text(samples[header]) and names.role(header) not in names.KEYS
     ]
-    columns = {header: _column(table, header, letters) for header in plan.spare}
     if chosen := {h: role for role in wanted for h in given.get(role, [])}:
         columns = {h: replace(_column(table, h, letters), quantity=q) for h, q in chosen.items()}
     else:
+        columns = {header: _column(table, header, letters) for header in plan.spare}
         table, by_row = _rows_of_a_measure(table, plan, samples, wanted)
         columns = _one_table(table, plan, columns, wanted, by_row or stated, request)
         wish = request.table or request.where.get(HEADING)
@@ -270,7 +270,8 @@ def _one_table(
     if labelled := [each for each in options if columns[each[0]].labels and not measure]:
         options = labelled
     options = [each for each in options if names.role(each[0]) == "unnamed"] or options
-    role = measure or stated or _measure_in(table) or wanted[0]
+    known = measure or stated or _measure_in(table)
+    role = known or wanted[0]
     if not options:
         raise NotUnderstood(
             f"{table.name} has no column of {' or '.join(wanted)}. It has "
@@ -292,7 +293,7 @@ def _one_table(
         raise (Question if measure else NotUnderstood)(
             f"{problem}. Name the columns of one", *asked
         )
-    if not (measure or stated or _measure_in(table)):
+    if not known:
         raise Question(
             f"{table.name} does not say whether its numbers are probabilities or rates. For counts "
             "of deaths, use ml.read. Otherwise give the measure",

@@ -1,7 +1,7 @@
 """A scheme's members and records, as schemes keep them."""
 
 import re
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -58,7 +58,7 @@ _OF_BENEFITS = (
 )
 _OF_NAMES = r"(?<![a-z])(id|no|number|ref|reference|name|code)(?![a-z])"
 _A_YEAR = {"month": 12, "week": 52}
-_MARRIED = {"1": "y|yes|true|m|married", "0": "n|no|false|s|single|unmarried|widowed|divorced"}
+_MARRIED, _UNMARRIED = "y|yes|true|m|married", "n|no|false|s|single|unmarried|widowed|divorced"
 
 
 class Members(NamedTuple):
@@ -80,7 +80,7 @@ def read_members(rows: Rows, year: int | None, ages: Ages | None, dates: Dates |
     if ages is not None:
         require_choice("ages", ages, list(headings.YEARS_PAST))
     if dates is not None:
-        require_choice("dates", dates, ["day first", "month first"])
+        require_choice("dates", dates, get_args(Dates))
     doubtful = [h for h in rows.unused if re.search(_OF_BENEFITS, h.lower())]
     if doubtful := [h for h in doubtful if not re.search(_OF_NAMES, h.lower())]:
         raise Question(
@@ -137,7 +137,7 @@ def _yearly(rows: Rows, name: str, blank: float | None) -> Array:
 
 def _married(rows: Rows) -> Array:
     words = pd.Series(rows.labels("married", np.array([""]))).str.lower()
-    yes, no = (words.str.fullmatch(form).to_numpy() for form in _MARRIED.values())
+    yes, no = (words.str.fullmatch(form).to_numpy() for form in (_MARRIED, _UNMARRIED))
     if not (yes | no).any():
         return rows.numbers("married", 0, 1, blank=1)
     rows.refuse(~(yes | no), "married", "must be yes or no in every row, or else a proportion")

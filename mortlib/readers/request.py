@@ -195,6 +195,11 @@ class Request:
             raise DataError(f"{self.name} states its own years. Leave the year out.")
 
 
+def not_named(table: Table, given: Mapping[str, list[str]]) -> list[str]:
+    """A table's headers, but for those that the user has ``given`` a role."""
+    return [h for h in table.frame if not any(h in headers for headers in given.values())]
+
+
 def which_country(name: str, held: Sequence[str], how: str = "") -> Question:
     """The question for a file of several countries."""
     options = ({"where": {"country": country}} for country in held)

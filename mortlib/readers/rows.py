@@ -16,7 +16,7 @@ from mortlib.readers.cells import REPEAT, UNHEADED, Table, categorical, which_ma
 from mortlib.readers.opener import Input, understand
 from mortlib.readers.questions import NotUnderstood, Options, Question
 from mortlib.readers.records import sex_options
-from mortlib.readers.request import UNUSED, Request
+from mortlib.readers.request import UNUSED, Request, not_named
 
 People: TypeAlias = Input | Mapping[str, Any]
 
@@ -138,7 +138,7 @@ class Rows:
         table = self._request.filter(table)
         given = self._request.headers_in(table)
         found = {name: headers[0] for name, headers in given.items() if name != UNUSED}
-        free = [h for h in table.frame if not any(h in headers for headers in given.values())]
+        free = not_named(table, given)
         for name in [name for name in self._forms if name not in found]:
             headers = [header for header in free if self._role(header) == name]
             if len(headers) > 1:

@@ -43,7 +43,7 @@ class Xtbml(Table):
             raise DataError(
                 f"{self.name} is no table of deaths: its ContentType is '{self.content}'."
             )
-        cells = self.frame.dropna().assign(age=lambda frame: frame["age"].astype(float))
+        cells = self.frame.dropna()
         other = [dim for dim in ("year", "cohort") if dim in cells]
         steps = cells.assign(_=0).sort_values("age").groupby(["_", *other])["value"].diff().dropna()
         falling = len(steps) > 1 and (steps <= 0).all() and cells["value"].max() >= 1

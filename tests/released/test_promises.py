@@ -18,6 +18,8 @@ each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASE
 # Defaults that now leave the choice to the data or the fit. Where that choice is not the
 # release's, the changelog gives the argument that restores it.
 LEFT_OPEN = {"prior_uncertainty", "zeros", "jump_off"}
+# The changelog gives the new form of these methods' options.
+RESPELT = {"CommonCohortFit.continuation", "CohortFit.continuation"}
 
 
 def with_the_models_options(parameters, model):
@@ -36,7 +38,7 @@ def test_every_released_call_still_binds_with_the_same_defaults(release):
         before, now = ([p.split(" ", 2) for p in each] for each in (released, signature(value)))
         # Options that were gathered may be spelt out now; the tests of behaviour cover them.
         before, now = ([p for p in each if p[1] != "VAR_KEYWORD"] for each in (before, now))
-        if name.endswith(".continuation"):  # The changelog gives its options' new form.
+        if name in RESPELT:
             before = before[:1]
         if name.endswith(".forecast"):
             now = with_the_models_options(now, getattr(ml, name.partition(".")[0]))

@@ -121,10 +121,8 @@ def fit_cohorts(
     if allow_for_noise:
         if coefficients is not None:
             raise DataError("Give the prior's coefficients, or have them fitted, but not both.")
-        prior, given["allow_for_noise"] = (
-            allowing_for_noise(prior, posteriors(prior, True), index),
-            True,
-        )
+        prior = allowing_for_noise(prior, posteriors(prior, True), index)
+        given["allow_for_noise"] = True
     series = posteriors(prior, bool(period_effects))
     return CohortFit(
         data, prior, series, smoking, bool(prior_uncertainty or allow_for_noise), given
