@@ -34,6 +34,7 @@ sphinx:
       - sphinx_external_toc
       - mortlib.publish.citations
       - mortlib.publish.search
+      - mortlib.publish.signatures
       - sphinxcontrib.bibtex
     copybutton_exclude: ".linenos, .gp, .go" # prompts and results
     language: en

@@ -162,6 +162,11 @@ def fit(
         The model's own: those of `improvement`, `common_cohorts`, `wang_preston` or `fit_cohorts`,
         or the further arguments of a model of yours.
 
+    Returns
+    -------
+    Fitted
+        With the fitted ``rates``, and the verbs ``summary``, ``plot``, ``bootstrap``, ``forecast``.
+
     Warns
     -----
     EstimateWarning

@@ -1,4 +1,4 @@
-// On a narrow screen, fits each displayed equation to the page and opens figures at full size.
+// On a narrow screen, fits each displayed equation to the page and closes the contents after a tap.
 (() => {
   // An equation that is too wide is set smaller, and scrolls if it would then be hard to read.
   function fit(box) {
@@ -9,16 +9,9 @@
     if (room < 1) maths.style.fontSize = `${Math.max(98 * room, 65)}%`;
   }
 
-  function enlarge(event) {
-    const picture = event.target.closest(".mortlib-figure a:not([download])")?.closest("figure").querySelector("img");
-    if (!picture || event.ctrlKey || event.metaKey || picture.width > 0.7 * picture.naturalWidth) return;
-    event.preventDefault();
-    const dialog = Object.assign(document.createElement("dialog"), { className: "mortlib-enlarged" });
-    dialog.append(Object.assign(document.createElement("button"), { textContent: "Close" }), picture.cloneNode());
-    dialog.addEventListener("click", () => dialog.close());
-    dialog.addEventListener("close", () => dialog.remove());
-    document.body.append(dialog);
-    dialog.showModal();
+  // The theme leaves a drawer open when a link in it leads to the same page.
+  function closeDrawers(event) {
+    event.target.closest("dialog[id$=sidebar-modal] a")?.closest("dialog").close();
   }
 
   addEventListener("load", async () => {
@@ -33,5 +26,5 @@
     });
     document.querySelectorAll("div.math").forEach((box) => watcher.observe(box));
   });
-  document.addEventListener("click", enlarge);
+  document.addEventListener("click", closeDrawers);
 })();

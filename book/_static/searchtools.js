@@ -1,9 +1,12 @@
 // Takes the place of Sphinx's search. Chapters rank by their subject, and show their best sections.
+// The library's names and the scorecard's rows are listed apart.
 const Search = (() => {
   const SMALL = new Set("a an and are as by do does for how in is of on or the to what".split(" "));
   const stem = (word) => word.replace(/ies$/, "y").replace(/(?<=...)(ing|ed|(?<!s)s)$/, "").replace(/(?<=...)e$/, "");
   const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-  const words = (text) => (fold(text).match(/[\p{L}\d]+/gu) ?? []).filter((word) => !SMALL.has(word)).map(stem);
+  // British and American spellings meet, and "covid19" is "COVID-19".
+  const spelling = (word) => word.replace(/(?<=..[iy])z(?=e|ing|ation)/, "s").replace(/(?<=...)our/, "or").replace(/(?<=..e)ll/, "l").replace(/(?<=..)tre(?=s?$)/, "ter");
+  const words = (text) => (fold(text).match(/\p{L}{4,}(?=\d)|[\p{L}\d]+/gu) ?? []).filter((word) => !SMALL.has(word)).map(spelling).map(stem);
 
   function make(tag, attributes, ...children) {
     const node = Object.assign(document.createElement(tag), attributes);
@@ -49,19 +52,39 @@ const Search = (() => {
     return [from ? "… " : "", ...shown, from + 100 < pieces.length ? " …" : ""];
   }
 
-  function show(index) {
+  const item = (href, title, ...text) => make("li", {}, make("a", { href, className: "chapter" }, title), ...text);
+
+  // "ml.fit", "fit()" and "Fit.posterior" each name the end of a full name. The shortest comes first.
+  function named(names, query) {
+    const ending = `.${query.trim().replace(/^ml\./, "mortlib.").replace(/\(.*/, "")}`.toLowerCase();
+    const found = names.filter(({ id }) => `.${id}`.toLowerCase().endsWith(ending));
+    const order = ({ id }) => id.length - id.endsWith(query.split(".").at(-1)) / 2;
+    return found.sort((a, b) => order(a) - order(b)).slice(0, 3).map(({ page, id, text }) =>
+      item(`${page}.html#${id}`, id.replace("mortlib.", "ml."), make("p", {}, text)),
+    );
+  }
+
+  function scored(rows, wanted) {
+    const found = rows.map((row) => ({ ...row, score: mentions(`${row.heading} ${row.text}`, wanted) })).filter((row) => row.score);
+    const closeness = ({ heading, score }) => score + wanted.filter((word) => words(heading).includes(word)).length;
+    const best = found.sort((a, b) => closeness(b) - closeness(a)).slice(0, 3).map(({ page, heading, text }) =>
+      make("p", {}, make("a", { href: `${page}.html?q=${encodeURIComponent(heading)}#every-row` }, heading), ". ", text),
+    );
+    return best.length ? [item(`${found[0].page}.html#every-row`, "Rows of the scorecard", ...best)] : [];
+  }
+
+  function show({ pages, names, rows }) {
     const results = document.getElementById("search-results");
     if (!results) return; // The theme loads this script on every page.
     const query = new URLSearchParams(location.search).get("q") ?? "";
     document.querySelectorAll("input[name=q]").forEach((box) => (box.value = query));
     const wanted = words(query);
     if (!wanted.length) return;
-    const found = index.map((page) => rank(page, wanted)).filter((page) => page.score);
+    const found = pages.map((page) => rank(page, wanted)).filter((page) => page.score);
     const items = found.sort((a, b) => b.score - a.score).map(({ page, title, best }) =>
-      make(
-        "li",
-        {},
-        make("a", { href: `${page}.html`, className: "chapter" }, title),
+      item(
+        `${page}.html`,
+        title,
         ...best.map(({ id, heading, text }) =>
           make(
             "p",
@@ -72,7 +95,12 @@ const Search = (() => {
         ),
       ),
     );
-    const count = `Search finished: ${found.length || "no"} page${found.length === 1 ? "" : "s"}.`;
+    // A table's number or a printed figure is most likely a row's.
+    const isNumbered = /(fig|tab|slide)\D*\d|\d\.\d/i.test(query);
+    items.splice(isNumbered ? 0 : 3, 0, ...scored(rows, wanted));
+    const isCode = /[._(]/.test(query);
+    items.splice(isCode ? 0 : 1, 0, ...named(names, query));
+    const count = `Search finished: ${items.length || "no"} result${items.length === 1 ? "" : "s"}.`;
     results.replaceChildren(make("p", { role: "status" }, count), make("ol", { className: "mortlib-found" }, ...items));
   }
 

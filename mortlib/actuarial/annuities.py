@@ -50,7 +50,7 @@ def annuity(
         Follow each year of birth. If false, value each calendar year's rates, as if
         mortality never changed again, as is done for a table that has only one year or none.
     timing
-        Whether each payment falls at the start of its period or at the end.
+        ``"advance"`` pays at the start of each period, and ``"arrears"`` at its end.
     payments
         Equal instalments in a year: 12 is monthly.
     upper_age, close

@@ -164,8 +164,10 @@ def value(
         The valuation is at its start. The default is a forecast's first year.
     cohort
         If false, the rates of ``year`` hold for ever, as those of a table without years do.
-    timing, payments, close
-        As in `annuity`. By default, payments are yearly in advance.
+    timing, payments
+        Each of a year's ``payments`` falls in ``"advance"`` or in ``"arrears"``.
+    close
+        As in `annuity`.
     ages
         What a whole age means, if its header does not say. By default it is the age at the nearest
         birthday, so on average exact. ``"last birthday"`` makes each life half a year older.
@@ -173,6 +175,11 @@ def value(
         ``"day first"`` or ``"month first"``, for dates of birth that could be read either way.
     columns, where, sheet, decimal, labels, table
         As in `mortlib.read`. The result's ``assumptions`` say which columns were used.
+
+    Returns
+    -------
+    Valuation
+        The ``total`` and the ``cash_flows`` on each path, and the value of each of the ``lives``.
 
     Examples
     --------

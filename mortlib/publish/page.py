@@ -35,7 +35,7 @@ from mortlib.io.downloads import fetch, use_sample
 from mortlib.io.sample.records import write_records
 from mortlib.io.smoking import pairing_note, smoking
 from mortlib.io.spreadsheets import without_formulas
-from mortlib.labels import span
+from mortlib.labels import populations, span
 from mortlib.models.fit import Fit
 from mortlib.papers.villegas.result import Improvement
 from mortlib.paths import table_path
@@ -174,6 +174,15 @@ class Page:
         html = f'<p class="mortlib-source {source.kind}">{escape(text)}</p>'
         _show({"text/html": html}, text, source={"name": source.name, "kind": source.kind})
 
+    @staticmethod
+    def about(data: Mortality, model: str = "") -> str:
+        """Whose deaths these are, and the model if any, as the ``about`` of a figure or table."""
+        groups = populations(data.deaths)
+        people = " and ".join(groups) if len(groups) <= 2 else f"{len(groups)} populations"
+        whose = f"{data.source.name}, {people} aged {data.span('age')} in {data.span('year')}"
+        split = ", in ages split from groups" * data.source.split
+        return f"Based on {whose}{split}." + f" Model: {model}." * bool(model)
+
     def say(self, markdown: str) -> None:
         """A paragraph with computed numbers in it. Pass users' labels through ``literal``."""
         _show({"text/markdown": markdown}, markdown)
@@ -186,27 +195,32 @@ class Page:
         simulated: bool = False,
         *,
         data: Mapping[str, Values] | None = None,
+        about: str = "",
         fitted: bool = False,
     ) -> None:
         """Show a figure. ``caption`` (plain text) says what is drawn, ``alt`` what it looks like.
 
+        ``about`` ends the caption with the population, sex, ages and model: see `about`.
         ``simulated`` marks a figure of planted data on a page that otherwise shows real data.
         Readers can download the numbers that ``ml.plots`` drew; ``data`` adds, by name, the
         labelled arrays behind anything drawn with Matplotlib itself. Where a source's terms forbid
-        passing it on, only fitted effects are offered: say ``fitted`` if that is all there is.
+        passing it on, only fitted effects and planted data are offered. Say ``fitted`` if the
+        figure holds only estimates or summaries, from which the source's table cannot be rebuilt.
         """
         figure = cast(Figure, figure.figure)
         self._figures += 1
+        caption = f"{caption} {about}".strip()
         if simulated or self._simulated:
             caption += " Simulated data."
             mark(figure, "simulated")
         png = b64encode(figure_data.picture(figure)).decode()
         arrays, points = figure_data.given(figure, data or {}), figure_data.numbers(figure)
-        no_csv = self._why_no_csv(arrays, fitted)
+        no_csv = self._why_no_csv(arrays, fitted or simulated)
         if (folder := os.environ.get("MORTLIB_FIGURE_DATA")) and not no_csv:
             Path(folder).mkdir(parents=True, exist_ok=True)
             rows = figure_data.table(arrays)
             rows["axes"] = figure_data.axis_labels(figure, rows["panel"])
+            rows["caption"] = pd.Series([caption])  # in the first row only
             if simulated or self._simulated:
                 rows["kind"] = "simulated"
             rows = without_formulas(rows)
@@ -218,20 +232,27 @@ class Page:
             with open(log, "a", encoding="utf-8") as file:
                 print(json.dumps(drawn), file=file)
         plt.close(figure)
-        about = {"number": self._figures, "caption": caption, "alt": alt, "numbers": drawn}
+        facts = {"number": self._figures, "caption": caption, "alt": alt, "numbers": drawn}
         left_out = [] if no_csv else figure_data.left_out(points, arrays)
-        about |= {
+        facts |= {
             key: note for key, note in {"no_csv": no_csv, "left_out": left_out}.items() if note
         }
-        _show({"image/png": png}, f"Figure {self._figures}. {caption}", figure=about)
+        _show({"image/png": png}, f"Figure {self._figures}. {caption}", figure=facts)
 
-    def table(self, frame: pd.DataFrame, caption: str, digits: int | Mapping[Any, int] = 2) -> None:
+    def table(
+        self,
+        frame: pd.DataFrame,
+        caption: str,
+        digits: int | Mapping[Any, int] = 2,
+        about: str = "",
+    ) -> None:
         """Show a table with a plain-text caption; ``digits`` is for all columns or by column.
 
-        A plain 0, 1, 2, ... index is left out.
+        A plain 0, 1, 2, ... index is left out. ``about`` is as in `figure`.
         """
         self._tables += 1
-        caption = f"Table {self._tables}. {caption}" + " Simulated data." * self._simulated
+        caption = f"Table {self._tables}. {caption} {about}".strip()
+        caption += " Simulated data." * self._simulated
         _show({"text/html": _html(frame, caption, digits)}, caption)
 
     def download(self, path: Path, label: str, source: Source) -> None:
@@ -256,11 +277,9 @@ class Page:
         given = {**(labelled or {}), **{k.replace("_", " "): v for k, v in values.items()}}
         results = {k: v.item() if hasattr(v, "item") else v for k, v in given.items()}
         about += " Simulated data." * self._simulated
-        lines = [f"{label}: {value}" for label, value in results.items()]
-        items = "".join(
-            f"<li>{escape(label)}: <b>{escape(str(value))}</b></li>"
-            for label, value in results.items()
-        )
+        shown = {k: number(v, 0) if type(v) is int else str(v) for k, v in results.items()}
+        lines = [f"{label}: {value}" for label, value in shown.items()]
+        items = "".join(f"<li>{escape(k)}: <b>{escape(v)}</b></li>" for k, v in shown.items())
         heading = f"<p><strong>In brief.</strong> {escape(about)}</p>"
         html = f'<div class="mortlib-results">{heading}<ul>{items}</ul></div>'
         text = "\n".join([about, *lines]).strip()
@@ -395,13 +414,13 @@ class Page:
         html = render("scores.html", group=group)
         _show({"text/html": html}, group.tally, scores=list(map(asdict, scores)))
 
-    def _why_no_csv(self, arrays: Sequence[tuple], fitted: bool) -> str:
+    def _why_no_csv(self, arrays: Sequence[tuple], is_ours: bool) -> str:
         if not arrays:
             return "it was drawn from no labelled table."
-        closed = [source.name for source in self._used if not source.shareable]
-        if not closed or fitted or all(values.name in _EFFECTS for *_, values in arrays):
+        is_ours = is_ours or all(values.name in _EFFECTS for *_, values in arrays)
+        if is_ours or all(source.shareable for source in self._used):
             return ""
-        return f"the terms of {closed[0]} let us pass on only fitted effects."
+        return "the data's terms do not let us pass on the counts or rates behind it."
 
     @property
     def _simulated(self) -> bool:

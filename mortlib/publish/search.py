@@ -1,14 +1,17 @@
-"""A Sphinx extension that indexes each section's prose for ``book/_static/searchtools.js``."""
+"""A Sphinx extension that indexes prose, public names and scorecard rows for ``searchtools.js``."""
 
 from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterator
 from html import unescape
 from pathlib import Path
 from typing import Any
 
+from bs4 import BeautifulSoup
 from docutils import nodes
+from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.builders.html import StandaloneHTMLBuilder
 
@@ -45,9 +48,27 @@ def prose(node: nodes.Node) -> str:
     return text if isinstance(node, nodes.Inline) else f"{text} "
 
 
+def public_names(tree: nodes.document) -> Iterator[dict[str, str]]:
+    """Each function, class and method that a page documents, with its first sentence."""
+    for signature in tree.findall(addnodes.desc_signature):
+        summary = signature.parent[-1].next_node(nodes.paragraph)
+        for name in signature["ids"][:1]:
+            yield {"id": name, "text": summary.astext() if summary else ""}
+
+
+def scorecard_rows(tree: nodes.document) -> Iterator[dict[str, str]]:
+    """Each row's paper and place, by which the scorecard's filter finds it, and its words."""
+    for raw in tree.findall(nodes.raw):
+        for row in BeautifulSoup(raw.astext(), "html.parser").select("tbody[data-verdict]"):
+            where, what, theirs, ours = (cell.get_text() for cell in row.select("td")[:4])
+            heading = f"{raw.parent[0].astext()}, {where}"
+            yield {"heading": heading, "text": f"{what}. Theirs: {theirs}. Ours: {ours}."}
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     """Collect the sections as pages are written, and replace Sphinx's own index at the end."""
     pages: dict[str, list[dict[str, str]]] = {}
+    direct: dict[str, list[dict[str, str]]] = {"names": [], "rows": []}
 
     def collect(_: Sphinx, tree: nodes.document, page: str) -> None:
         pages[page] = [
@@ -59,6 +80,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
             for section in tree.findall(nodes.section)
             if section["ids"]
         ]
+        direct["names"] += [{**name, "page": page} for name in public_names(tree)]
+        if page.endswith("/scorecard"):
+            direct["rows"] += [{**row, "page": page} for row in scorecard_rows(tree)]
 
     def write(_: Sphinx, error: Exception | None) -> None:
         if error is not None:
@@ -74,7 +98,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
             for page, sections in sorted(pages.items())
             if sections
         ]
-        text = json.dumps(index, ensure_ascii=False, separators=(",", ":"))
+        text = json.dumps({"pages": index, **direct}, ensure_ascii=False, separators=(",", ":"))
         Path(app.outdir, "searchindex.js").write_text(f"Search.setIndex({text})", "utf-8")
 
     app.add_builder(_Unindexed, override=True)

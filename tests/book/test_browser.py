@@ -19,6 +19,7 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 from mortlib.paths import PROJECT
+from mortlib.plots.style import WIDTH
 from mortlib.publish.book import Book
 from mortlib.publish.build import build_book
 from mortlib.publish.scorecard import Scorecard
@@ -149,6 +150,8 @@ SEARCHES = {
     "decomposition": "decomposition",
     "improvement scale": "improvement-scale",
     "COVID": "shock-years",
+    "covid19": "shock-years",
+    "standardized": "causes-and-risks",
     "ensemble": "which-forecast",
     "Lexis": "lexis-surface",
     "credibility": "scheme-experience",
@@ -166,6 +169,31 @@ def test_search_puts_the_chapter_in_the_first_three_and_shows_prose(page, site, 
     name, _, section = next(link for link in links if "#" in link).partition("#")
     assert f'id="{section}"' in (site / name).read_text("utf-8")
     assert not re.search(r"\\[a-z]{2}|page\.(say|figure)|import mortlib", results.inner_text())
+
+
+@pytest.mark.parametrize(
+    ("term", "name"),
+    [
+        ("ml.fit", "mortlib.fit"),
+        ("life_expectancy()", "mortlib.life_expectancy"),
+        ("actuarial.value", "mortlib.actuarial.value"),
+    ],
+)
+def test_search_leads_to_a_function_which_says_what_it_returns(page, term, name):
+    page.goto(f"search.html?q={term}")
+    page.locator("#search-results a").first.click()
+    expect(page.locator(f'dt[id="{name}"]')).to_be_in_viewport()
+    expect(page.locator(f'dl:has(> dt[id="{name}"])')).to_contain_text(re.compile("→|Returns"))
+
+
+@pytest.mark.parametrize(
+    ("term", "row"), [("Figure 3 of Cairns 2023", "Figure 3"), ("hypertensive 4.92", "misprint")]
+)
+def test_search_leads_to_a_row_of_the_scorecard(page, term, row):
+    page.goto(f"search.html?q={term}")
+    page.locator("#search-results li").first.locator("p a").first.click()
+    expect(page.locator(".mortlib-rows tbody:visible", has_text=row)).not_to_have_count(0)
+    expect(page.locator(".mortlib-filter output")).to_contain_text("shown")
 
 
 def test_the_explorers_view_lives_in_its_address(page):
@@ -203,11 +231,20 @@ def test_the_explorers_view_lives_in_its_address(page):
     assert "Men born in 1947" in view()[1] and "born=1947" in page.url
 
 
-def test_on_a_phone_a_figure_opens_at_full_size_and_a_verdict_comes_first(page):
+def test_on_a_phone_labels_can_be_read_and_the_contents_close_after_a_tap(page):
     page.set_viewport_size(PHONE)
-    page.goto("notebooks/front.html")
-    page.get_by_role("link", name="Full size").first.click()
-    assert page.locator("dialog[open] img").bounding_box()["width"] > 800
+    page.goto("notebooks/foundations/life-tables.html")
+    picture = page.locator(".mortlib-figure img").first
+    tick_label_pixels = 8.5 / 72 * picture.bounding_box()["width"] / WIDTH
+    assert tick_label_pixels > 10
+    page.locator(".secondary-toggle:visible").first.click()
+    page.locator("dialog[open]").get_by_role("link", name="A real table", exact=True).click()
+    expect(page.locator("dialog[open]")).to_have_count(0)
+    expect(page.locator("#a-real-table h2")).to_be_in_viewport()
+
+
+def test_on_a_phone_a_verdict_comes_first(page):
+    page.set_viewport_size(PHONE)
     page.goto("book/scorecard.html?verdict=differs")
     row = page.locator(".mortlib-rows tbody:visible").first
     verdict, *_ = boxes = [row.locator(s).first.bounding_box() for s in (".mortlib-verdict", "td")]

@@ -88,20 +88,36 @@ def test_an_all_cause_chapter_runs_on_a_country_or_says_what_it_lacks(chapter, c
         assert country in ("iceland", "belgium") or re.search(r"\bneeds?\b|covers", error.evalue)
     else:
         check_reads_well(notebook)
-        assert american_passages(notebook, country) == []
+        assert american_sentences(notebook) == []
 
 
-def american_passages(notebook, country):
-    """What a rerun says of the US, apart from credits, peers and passages marked as published."""
+def test_the_gap_to_its_peers_names_the_country_and_leaves_it_out_of_them(tmp_path):
+    chapter = BOOK.chapter("dying-younger")
+    notebook, error = papermill(chapter.path, {"dataset": "france-recent-causes"}, tmp_path)
+    assert not error and american_sentences(notebook) == []
+    (peers,) = (text for text in texts(notebook) if "Its peers in" in text)
+    assert peers.count("France") == 1 and peers.startswith("The country is France")
+
+
+def american_sentences(notebook):
+    """What a rerun's prose and outputs say of the US, outside the passages marked as published.
+
+    It may be named in a list of peers, in a credit, and as the source of the smoking histories.
+    """
+    prose = [
+        cell.source
+        for cell in notebook.cells
+        if cell.cell_type == "markdown" and "as-published" not in tags(cell)
+    ]
     shown = [o.data.get("text/plain", "") for o in outputs(notebook) if "data" in o]
-    title = next(cell.source for cell in notebook.cells if cell.source.startswith("# "))
-    said = [title.splitlines()[0], *shown]
+    passages = (" ".join(text.split()) for text in [*prose, *shown])
+    allowed = r"^(Simulated d|D)ata: |United Kingdom|the UK|(?i:smoking histor)"
     return [
-        text
-        for text in said
-        if re.search(r"\bAmerica|\bUS\b|United States", text)
-        and not re.match(r"Data: |Simulated data: ", text)
-        and not re.search(rf"(?i)peers?\b|\b{country}\b|United Kingdom|smoking histor", text)
+        sentence
+        for passage in passages
+        for sentence in re.split(r"(?<=[.?]) (?=[A-Z#*-])", passage)
+        if re.search(r"\bAmerica|\bUS\b|United States", sentence)
+        and not re.search(allowed, sentence)
     ]
 
 

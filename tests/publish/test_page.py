@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import mortlib as ml
 from mortlib import plots
 from mortlib.data.source import Source
 from mortlib.plots.style import panels, title
@@ -115,8 +116,18 @@ def test_what_matplotlib_draws_must_be_handed_over(shown, csv):
     assert len(csv(shown, figure(), data={"more": VALUES[1] + 100})) == 6
 
 
-def test_closed_terms_allow_only_fitted_effects(shown, csv):
-    assert "terms of Testland" in csv(shown, plots.lines(VALUES), shareable=False)
+def test_a_caption_and_its_csv_say_whose_numbers_they_are(shown, csv):
+    men = ml.load("usa", sample=True).select(sex="male", ages=(50, 75), years=(1989, 2015))
+    about = Page.about(men, "plat")
+    assert "men aged 50-75 in 1989-2015. Model: plat." in about
+    table = csv(shown, plots.lines(VALUES), about=about)
+    assert table["caption"].dropna().tolist() == [f"A caption. {about}"]
+
+
+def test_closed_terms_allow_only_our_own_results(shown, csv):
+    assert "terms do not let us" in csv(shown, plots.lines(VALUES), shareable=False)
+    assert len(csv(shown, plots.lines(VALUES), shareable=False, fitted=True)) == 6
+    assert len(csv(shown, plots.lines(VALUES), shareable=False, simulated=True)) == 6
     assert len(csv(shown, plots.lines(VALUES.rename("cohort effect")), shareable=False)) == 6
 
 

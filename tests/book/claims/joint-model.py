@@ -8,3 +8,4 @@ assert same == starts
 assert difference < 5e-5  # the steps by hand reach the library's fit
 assert abs(shortfall[-1]) < 0.01
 assert abs(cohort_effects[0] - cohort_effects[1]).max() < 1e-8
+assert (joint.loglik - none) / (free - none) > 0.9 and population.deaths.sizes["cause"] == 49
