@@ -181,7 +181,7 @@ class Page:
         people = " and ".join(groups) if len(groups) <= 2 else f"{len(groups)} populations"
         whose = f"{data.source.name}, {people} aged {data.span('age')} in {data.span('year')}"
         split = ", in ages split from groups" * data.source.split
-        return f"Based on {whose}{split}." + f" Model: {model}." * bool(model)
+        return f"Deaths: {whose}{split}." + f" Model: {model}." * bool(model)
 
     def say(self, markdown: str) -> None:
         """A paragraph with computed numbers in it. Pass users' labels through ``literal``."""

@@ -22,6 +22,7 @@ _NOT_PROSE = (
     nodes.doctest_block,
     nodes.math_block,
     nodes.comment,
+    addnodes.desc_signature,
 )
 _CAPTION = re.compile(r"<figcaption>.*?</strong>(.*?)(?:<a |<span |</figcaption>)", re.DOTALL)
 

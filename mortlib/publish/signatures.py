@@ -10,7 +10,7 @@ from sphinx.application import Sphinx
 def _with_result(
     app: Sphinx, kind: str, name: str, code: Any, options: Any, signature: str, _: str
 ) -> tuple[str, str] | None:
-    result = inspect.get_annotations(code).get("return") if inspect.isroutine(code) else None
+    result = inspect.get_annotations(code).get("return") if inspect.isfunction(code) else None
     if result in (None, "None"):
         return None
     text = result if isinstance(result, str) else inspect.formatannotation(result)
