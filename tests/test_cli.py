@@ -1,9 +1,10 @@
 import subprocess
 import sys
 
+import pytest
 from click.testing import CliRunner
 
-from mortlib import read
+from mortlib import actuarial, load, read
 from mortlib.cli import main
 from mortlib.io.downloads import pinned_files
 from mortlib.paths import PROJECT
@@ -85,3 +86,23 @@ def test_init_copies_the_book_and_overwrites_nothing(tmp_path):
     mortlib("init", tmp_path / "copy")
     assert (tmp_path / "copy" / "_toc.yml").read_bytes() == (PROJECT / "_toc.yml").read_bytes()
     assert "not empty" in mortlib("init", tmp_path / "copy", code=1)
+
+
+def test_data_check_saves_members_and_records_that_give_the_same_results(tmp_path):
+    standard = load("usa", sample=True).select(ages=(40, 99))
+    members, records = tmp_path / "members.csv", tmp_path / "records.csv"
+    members.write_text(
+        "Name;Date of birth;Sex;Annual pension;Retirement age;Pension increase;Spouse's pension\n"
+        "A;13/04/1950;M;12000,50;;3%;6000\nB;03/04/1970;F;8000;65;2%;0\n"
+    )
+    records.write_text("age,sex,year,deaths,exposures,amount\n72,M,2019,1,0.4,59\n83,F,2019,0,1,99")
+    assert "--year 2" in mortlib("data", "check", members, code=1)
+    mortlib("data", "check", members, "--year", 2019, "--save", tmp_path / "members.xlsx")
+    mortlib("data", "check", records, "--save", tmp_path / "records.xlsx")
+
+    def results(suffix):
+        valued = actuarial.value(members.with_suffix(suffix), standard, 0.03, 2019, cohort=False)
+        studied = actuarial.experience(records.with_suffix(suffix), standard)
+        return [*valued.lives, *studied.summary()["ratio"]]
+
+    assert results(".xlsx") == pytest.approx(results(".csv"))

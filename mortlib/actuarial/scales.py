@@ -78,7 +78,8 @@ def scale(
         f"{future.model} on {future.source.name} ({future.source.kind}) to {future.origin}, "
         f"converging to {long_term:.2%} by {future.origin + years}"
     )
-    return _as_scale(tapered, name, future.source.simulated)
+    tapered = tapered.transpose(..., "age", "year").rename("improvement").drop_attrs()
+    return tapered.assign_attrs(scale=name, simulated=int(future.source.simulated))
 
 
 def project(table: Rates, scale: xr.DataArray | float, base_year: int) -> RateTable:
@@ -140,11 +141,6 @@ def project(table: Rates, scale: xr.DataArray | float, base_year: int) -> RateTa
     }
     parts = {"base table": probabilities(base), "scale": scale.sel(year=slice(base_year + 1, None))}
     return RateTable(rates, source, assumptions, parts)
-
-
-def _as_scale(values: xr.DataArray, name: str, simulated: bool) -> xr.DataArray:
-    values = values.transpose(..., "age", "year", missing_dims="ignore").rename("improvement")
-    return values.drop_attrs().assign_attrs(scale=name, simulated=int(simulated))
 
 
 def _smooth_improvement(rates: xr.DataArray, smoothing: float) -> xr.DataArray:

@@ -81,6 +81,8 @@ def _people(kind: str, file: str, options: dict[str, Any]) -> tuple[pd.DataFrame
             year = int(options["year"]) if options.get("year", "").isdigit() else None
             found = members.read_members(rows, year, None, options.get("dates"))._asdict()
             found["survivor"] = found.pop("share")
+            # When the table is read again, a deferment of zero would overrule a retirement age.
+            found["deferment"] = pd.Series(found["deferment"]).mask(found["retirement_age"] > 0)
         else:
             found = {
                 name: rows.numbers(name, 0, float("inf"))

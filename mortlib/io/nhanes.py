@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from mortlib.data.smoking_survey import SEXES, SmokingSurvey
+from mortlib.data.smoking_survey import SmokingSurvey
 from mortlib.data.source import Source
 from mortlib.io.downloads import fetch
 from mortlib.paths import table_path
@@ -38,11 +37,13 @@ def nhanes(sample: bool) -> SmokingSurvey:
     """The survey's histories, or their simulated stand-in."""
     if sample:
         return SmokingSurvey.of(_simulate(), SIMULATED_SURVEY)
-    return SmokingSurvey.of(respondents(_answers()), NHANES)
+    return SmokingSurvey.of(respondents(read_answers()), NHANES)
 
 
 @cache
-def _answers() -> pd.DataFrame:
+def read_answers() -> pd.DataFrame:
+    """Every cycle's answers, as NHANES codes them."""
+
     def read(name: str) -> pd.DataFrame:
         table = pd.read_sas(fetch(f"nhanes/{name}.xpt.gz"), format="xport", encoding="latin-1")
         return table.filter(regex="SEQN|RIAGENDR|RIDAGEYR|DMDEDUC2|WTINT2YR|SDMV|SM[DQ]0[2-5]0")
@@ -95,7 +96,7 @@ def _simulate() -> pd.DataFrame:
     sex, schooling, born = rng.integers(2, size=n), rng.integers(3, size=n), year - age
     knots = pd.read_csv(table_path("sample/smoking-survey.csv")).iloc[:, 3:].to_numpy()
     own = knots.reshape(2, 3, len(SAMPLE_KNOTS), -1)[sex, schooling]
-    share, ever, start_age, quit_rate = np.einsum("nk,nkp->pn", _tents(born), own)
+    share, ever, start_age, quit_rate = np.einsum("nk,nkp->pn", tents(born), own)
     start = np.where(rng.random(n) < ever, start_age * rng.lognormal(0, 0.2, n) // 1, np.inf)
     stop = start + rng.geometric(quit_rate)
     return pd.DataFrame(
@@ -113,31 +114,6 @@ def _simulate() -> pd.DataFrame:
     )
 
 
-def write_survey_parameters(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
-    """Save four smooth summaries of each sex and level of schooling, at five years of birth."""
-    people, rows = respondents(_answers()), []
-    smoked, start = np.isfinite(people["starting"]), people["starting"].clip(upper=people["age"])
-    years = people["quitting"].clip(upper=people["age"]) - start
-    near = _tents(people["cohort"].to_numpy()).T * people["weight"].to_numpy()
-    for sex, name in enumerate(SEXES):
-        for schooling in range(3):
-            for cohort, of_sex in zip(
-                SAMPLE_KNOTS, near * (people["sex"] == sex).values, strict=True
-            ):
-                own = of_sex * (people["schooling"] == schooling)
-                ratios = [
-                    own.sum() / of_sex.sum(),
-                    own @ smoked / own.sum(),
-                    own @ (start * smoked) / (own @ smoked),
-                    own @ np.isfinite(people["quitting"]) / (own @ years),
-                ]
-                rows.append([name, schooling, cohort, *np.round(ratios, 3)])
-    columns = ["sex", "schooling", "cohort", "share", "ever_smoked", "start_age", "quit_rate"]
-    table = pd.DataFrame(rows, columns=columns)
-    table.to_csv(path or table_path("sample/smoking-survey.csv"), index=False)
-    return table
-
-
-def _tents(cohorts: np.ndarray) -> np.ndarray:
+def tents(cohorts: np.ndarray) -> np.ndarray:
     """(person, knot): the weights that interpolate linearly between the knots."""
     return np.stack([np.interp(cohorts, SAMPLE_KNOTS, row) for row in np.eye(len(SAMPLE_KNOTS))], 1)

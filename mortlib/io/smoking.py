@@ -38,7 +38,6 @@ SIMULATED = Source(
 )
 # A table of prevalence that starts by this age is taken to miss no smoking.
 LATEST_FIRST_AGE = 15
-SAMPLE_KNOTS = np.arange(1890, 2001, 10)
 
 
 @overload
@@ -188,40 +187,15 @@ def _sample_probabilities(parameters: pd.DataFrame) -> tuple[xr.DataArray, xr.Da
     for _, knots in parameters.groupby("sex"):
         smooth = PchipInterpolator(knots["cohort"], knots.drop(columns=["sex", "cohort"]))
         held = np.clip(cohorts, knots["cohort"].min(), knots["cohort"].max())
-        by_sex.append(_smooth_probabilities(ages[:, None], smooth(held).T))
+        by_sex.append(smooth_probabilities(ages[:, None], smooth(held).T))
     coords = [["female", "male"], ages, cohorts]
     start, stop = (xr.DataArray(np.stack(p), coords, DIMS) for p in zip(*by_sex, strict=True))
     return start, stop
 
 
-def _smooth_probabilities(age: np.ndarray, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def smooth_probabilities(age: np.ndarray, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Starting follows a bell in log age; quitting follows a logistic curve from age 15."""
     start_peak, start_age, start_spread, quit_at_40, quit_slope = parameters
     start = start_peak * np.exp(-0.5 * (np.log((age + 0.5) / start_age) / start_spread) ** 2)
     odds = quit_at_40 * np.exp(quit_slope * (age - 40))
     return start, (age >= 15) * odds / (1 + odds)
-
-
-def write_sample_parameters(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
-    """Fit five smooth parameters to every tenth CISNET cohort's prevalence, and save them."""
-    from scipy.optimize import least_squares
-
-    real = smoking("cisnet", sample=False).prevalence
-
-    def misfit(parameters: np.ndarray, target: xr.DataArray) -> np.ndarray:
-        curves = _smooth_probabilities(target.age.values[:, None], parameters)
-        start, stop = (xr.DataArray(curve[None], dims=DIMS) for curve in curves)
-        fitted = SmokingHistory.from_probabilities(start, stop, SIMULATED).prevalence
-        return fitted.values.ravel() - target.values
-
-    bounds = ([0, 10, 0.05, 0, 0], [0.5, 45, 1, 0.2, 0.1])
-    rows = []
-    for sex in ("female", "male"):
-        for cohort in SAMPLE_KNOTS:
-            target = real.sel(sex=sex, cohort=cohort)
-            best = least_squares(misfit, [0.1, 18, 0.2, 0.02, 0.03], bounds=bounds, args=(target,))
-            rows.append([sex, cohort, *best.x.round(4)])
-    columns = ["start_peak", "start_age", "start_spread", "quit_at_40", "quit_slope"]
-    table = pd.DataFrame(rows, columns=["sex", "cohort", *columns])
-    table.to_csv(path or table_path("sample/smoking.csv"), index=False)
-    return table

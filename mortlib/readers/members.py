@@ -161,7 +161,8 @@ def _age(
         age = (age + past).clip(0)
     if born in rows and np.isnan(age).any():
         if not year:
-            raise DataError(f"{rows.name} has dates of birth. Give the valuation's year.")
+            problem = f"{rows.name} has dates of birth. Give the valuation's year"
+            raise Question(problem, {"year": pd.Timestamp.today().year})
         days = (np.datetime64(f"{year}-01-01") - _dates(rows, born, dates)) / np.timedelta64(1, "D")
         bad = np.isnan(age) & ~(days >= 0) & ((rows.labels(born) != "") | (blank is None))
         rows.refuse(bad, born, f"must be a date before {year}, such as 1960-03-25")

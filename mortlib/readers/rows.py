@@ -119,7 +119,7 @@ class Rows:
         if np.any(bad):
             cells = self._texts(name) if name in self else values
             first = np.flatnonzero(bad)[:8]
-            rows = ", ".join(f"{self.index[at]} ({cells[at] or 'empty'})" for at in first)
+            rows = ", ".join(f"{self.index[at]} ({str(cells[at]) or 'empty'})" for at in first)
             more = f" and {bad.sum() - len(first):,} more" * bool(bad.sum() > len(first))
             self._faults.append(f"{name} {rule}: row{'s' * (len(first) > 1)} {rows}{more}")
 

@@ -5,8 +5,9 @@ import xarray as xr
 
 import mortlib as ml
 from mortlib.data.smoking_survey import SmokingSurvey
-from mortlib.io.nhanes import respondents, write_survey_parameters
+from mortlib.io.nhanes import respondents
 from mortlib.paths import table_path
+from tools.refit_smoking import write_survey_parameters
 
 NEVER = np.inf
 

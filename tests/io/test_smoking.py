@@ -4,8 +4,9 @@ import pytest
 
 import mortlib as ml
 from mortlib.data.source import Source
-from mortlib.io.smoking import pairing_note, write_sample_parameters
+from mortlib.io.smoking import pairing_note
 from mortlib.paths import table_path
+from tools.refit_smoking import write_sample_parameters
 
 
 def table(ages=range(60), cohorts=(1900, 1910), **values):

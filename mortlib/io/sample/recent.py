@@ -13,20 +13,7 @@ from mortlib.data.mortality import Mortality
 from mortlib.io.recent import COVID, ILL_DEFINED
 from mortlib.paths import table_path
 
-_PER_UNIT = 100  # log factors are stored as whole hundredths
-
-
-def write_factors(name: str, data: Mortality, country: Mortality, usa: Mortality) -> None:
-    """Store the factors that give each cause its real total in each year."""
-    years = data.deaths["year"].values.tolist()
-    real = data.deaths.sum(["sex", "age"])
-    found = _shared(country, usa, xr.ones_like(real)).deaths.sum(["sex", "age"])
-    factors = (real + 0.5) / (found + 0.5)
-    terms = np.round(np.log(factors.transpose("year", "cause").values) * _PER_UNIT).astype(int)
-    ages = " ".join(map(str, data.deaths["age"].values))
-    lines = [{"edges": f"{ages} inf", "years": years}, *({"terms": t} for t in terms.tolist())]
-    text = "".join(json.dumps(line, separators=(",", ":")) + "\n" for line in lines)
-    table_path(f"sample/{name}.jsonl").write_text(text, encoding="utf-8", newline="\n")
+PER_UNIT = 100  # log factors are stored as whole hundredths
 
 
 def expected(name: str, country: Mortality, usa: Mortality) -> tuple[Mortality, tuple[float, ...]]:
@@ -34,12 +21,13 @@ def expected(name: str, country: Mortality, usa: Mortality) -> tuple[Mortality, 
     text = table_path(f"sample/{name}.jsonl").read_text(encoding="utf-8")
     shape, *lines = map(json.loads, text.splitlines())
     labels = {"year": shape["years"], "cause": [*usa.deaths["cause"].values, COVID, ILL_DEFINED]}
-    terms = np.array([line["terms"] for line in lines]) / _PER_UNIT
+    terms = np.array([line["terms"] for line in lines]) / PER_UNIT
     factors = xr.DataArray(np.exp(terms), labels)
-    return _shared(country, usa, factors), tuple(map(float, shape["edges"].split()))
+    return shared(country, usa, factors), tuple(map(float, shape["edges"].split()))
 
 
-def _shared(country: Mortality, usa: Mortality, factors: xr.DataArray) -> Mortality:
+def shared(country: Mortality, usa: Mortality, factors: xr.DataArray) -> Mortality:
+    """The country's deaths in the US's shares, times a factor for each cause and year."""
     years = factors["year"].values
     whole = country.select(years=(int(years[0]), int(years[-1])))
     last = usa.deaths.isel(year=-1, drop=True).reset_coords(drop=True)

@@ -10,7 +10,7 @@ from mortlib.data.source import Source
 from mortlib.io.recent import COVID, SUFFIX
 from mortlib.io.sample import recent
 from mortlib.io.sample.education import with_invented_education
-from mortlib.io.sample.parameters import parent, read_surfaces, write_parameters
+from mortlib.io.sample.parameters import parent, read_surfaces
 from mortlib.io.sample.surfaces import PANDEMIC
 
 FULL_SHAPE = "simulated-education-causes"
@@ -39,15 +39,7 @@ def truth(name: str) -> Mortality:
     return Mortality(deaths, exposures, mean.source)
 
 
-def refit(name: str, data: Mortality) -> None:
-    """Store the parameters that summarise a real data set."""
-    if name.endswith(SUFFIX):
-        recent.write_factors(name, data, *_lenders(name))
-    else:
-        write_parameters(name, data)
-
-
-def _lenders(name: str) -> tuple[Mortality, Mortality]:
+def lenders(name: str) -> tuple[Mortality, Mortality]:
     """The samples from which a country's recent causes take their deaths and their shares."""
     return _by_single_age(name.removesuffix(SUFFIX))[0], _by_single_age("usa-causes")[0]
 
@@ -55,7 +47,7 @@ def _lenders(name: str) -> tuple[Mortality, Mortality]:
 @cache
 def _by_single_age(name: str) -> tuple[Mortality, tuple[float, ...]]:
     if name.endswith(SUFFIX):
-        return recent.expected(name, *_lenders(name))
+        return recent.expected(name, *lenders(name))
     surface, arrays = read_surfaces(name, np.random.default_rng(crc32(name.encode())))
     rates = arrays["rates"].clip(max=1)
     if "cause" in rates.dims:
