@@ -381,7 +381,7 @@ class Page:
                 require_choice("uncounted", str(why), list(WHY_UNCOUNTED))
             if later:
                 judged.append(
-                    (Verdict.HELD, "It is counted apart.") if met else (Verdict.FAILED, reason)
+                    (Verdict.HELD, "It tests a forecast.") if met else (Verdict.FAILED, reason)
                 )
             elif not met and slip and why == "repeat":
                 judged.append((Verdict.UNCOUNTED, f"{reason} Another row counts this slip."))

@@ -54,8 +54,9 @@ class Scorecard:
         return (
             f"Of {sum(totals):,} figures and claims, {reproduced:,} are reproduced, {differ:,} "
             f"differ, and {lack:,} need data that we lack. Another {adjusted} agree only after an "
-            f"adjustment, {slips} are the papers' own slips, and {uncounted} prove too little to "
-            f"count. Of {held + failed} separate tests on later data, {held} held."
+            f"adjustment, {slips} are the papers' own slips, and {uncounted} repeat others or "
+            f"prove too little to count. Of {held + failed} separate tests on later data, {held} "
+            "held."
         )
 
     def markdown(self) -> str:

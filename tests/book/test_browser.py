@@ -107,7 +107,7 @@ def test_a_page_reads_well_on_a_desktop_on_a_phone_and_in_the_dark(page, name):
 
 def test_an_opening_answer_starts_with_a_capital(page):
     page.goto("notebooks/together/verdict.html")
-    assert "Yes. Americans born" in page.inner_text("article")
+    assert "There is a lost generation. Americans born" in page.inner_text("article")
 
 
 def test_the_checks_notice_faults(page):

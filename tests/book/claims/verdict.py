@@ -12,3 +12,4 @@ assert (gains.loc[1940] + gains.loc[1950] < 0).all() and gains.loc[[1920, 1930]]
 ) > 1.4
 his, ours = gains.loc[1950, "female"]
 assert 0.25 < ours / his < 0.4
+assert estimate.sum("cause").round().values.tolist() == [10, 15]
