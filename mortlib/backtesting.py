@@ -126,7 +126,7 @@ def backtest(
         )
     ages = data.deaths["age"].values
     if age is not None and age not in ages:
-        raise DataError(f"Count years lived from one of the ages {data.span('age')}; got {age!r}.")
+        raise DataError(f"age must be one of the ages {data.span('age')}; got {age!r}.")
     rounds = {}
     for origin in origins:
         ahead = data.deaths["year"].values - origin

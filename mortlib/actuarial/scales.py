@@ -113,7 +113,7 @@ def project(table: Rates, scale: xr.DataArray | float, base_year: int) -> RateTa
     if not isinstance(scale, xr.DataArray):
         scale = xr.DataArray([scale], {"age": [0]}, attrs={"scale": f"{scale:.2%} a year"})
     if "age" not in scale.dims or not (abs(scale) < 0.5).all():
-        raise DataError("A scale is by age, with a fraction in every cell, such as 0.01 for 1%.")
+        raise DataError("A scale needs ages, and a fraction in every cell, such as 0.01 for 1%.")
     if "year" not in scale.dims:
         scale = scale.drop_vars("year", errors="ignore").expand_dims(year=[base_year + 1], axis=-1)
     first, last = scale["year"].values[[0, -1]]
@@ -159,7 +159,7 @@ def _smooth_improvement(rates: xr.DataArray, smoothing: float) -> xr.DataArray:
 def _base_rates(table: Rates, base_year: int) -> xr.DataArray:
     rates = rates_of(table)
     if "draw" in rates.dims:
-        raise DataError("A base table has no draws. Give data, a fit or a published table.")
+        raise DataError("A base table cannot have draws. Give data, a fit or a published table.")
     if rates.sizes.get("year", 1) > 1 and base_year not in rates["year"]:
         raise DataError(f"The table has several years, and {base_year} is not one of them.")
     rates = rates if isinstance(table, RateTable) else closed_rates(table)
@@ -185,6 +185,8 @@ def _matched(scale: xr.DataArray, base: xr.DataArray) -> xr.DataArray:
     for dim in set(scale.coords) & set(base.coords) - {"age", "age_width"}:
         have, wanted = (np.atleast_1d(each[dim].values).tolist() for each in (scale, base))
         if set(wanted) - set(have):
-            raise DataError(f"The scale's {dim} is {have}, and the table's {wanted}. Match them.")
+            raise DataError(
+                f"The scale's {dim} is {have}, and the table's {wanted}. Select the same in both."
+            )
         scale = scale.sel({dim: base[dim].values}) if dim in scale.dims else scale
     return scale

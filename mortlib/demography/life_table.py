@@ -166,7 +166,7 @@ def survival_probability(
 ) -> xr.DataArray:
     """The probability that someone alive at ``age`` reaches ``upper_age``, or ``to_age``."""
     if (to_age is None) == (upper_age is None):
-        raise DataError("Give the age to be reached once, such as upper_age=85.")
+        raise DataError("Give the age to be reached, such as upper_age=85, and leave out to_age.")
     schedule = Schedule(age, cohort, to_age if upper_age is None else upper_age, None, method)
     parts = [
         block.isel(age=0, drop=True).copy(data=(1 - intervals(block, method).dying).prod(axis=0))

@@ -68,7 +68,10 @@ def attribute_smoking(
     bands = _bands(data, cause, over_85)
     table = COEFFICIENTS if coefficients is None else coefficients.reindex_like(COEFFICIENTS)
     if not (table >= 0).all(axis=None):
-        raise DataError("Give beta and never, from 0 up, for each sex and the ages 50, 55, ... 80.")
+        raise DataError(
+            "The coefficients need 'beta' and 'never', neither negative, for each sex and the "
+            "ages 50, 55, ... 80."
+        )
     known = table.to_xarray().sel(sex=data.deaths["sex"].reset_coords(drop=True))
     known = known.sel(age=bands.clip(FIRST_AGE, LAST_BAND).variable).drop_vars("age")
 

@@ -56,7 +56,7 @@ def step_of(data: Mortality) -> int:
     if np.ptp(lengths) or (np.diff(starts) % lengths[0]).any():
         raise DataError(
             f"A forecast needs evenly spaced periods of one length, and {data.source.name} has "
-            f"{listing(interval_labels(data.deaths, 'year'), 24)}. Select years that are."
+            f"{listing(interval_labels(data.deaths, 'year'), 24)}. Select evenly spaced years."
         )
     return int(lengths[0])
 

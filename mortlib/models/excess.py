@@ -72,7 +72,10 @@ class Baseline(NamedTuple):
         observed = self.observed
         require_level(level)
         if set(total) - set(observed.dims):
-            raise DataError(f"Total over some of {listing(observed.dims)}; got {listing(total)}.")
+            raise DataError(
+                f"The excess can be totalled only over {listing(observed.dims)}; got "
+                f"{listing(total)}."
+            )
         expected, draws = self.expected(n, seed)
         both = observed.notnull() & expected.notnull()
         observed, expected, draws = (

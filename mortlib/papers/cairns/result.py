@@ -103,7 +103,7 @@ class CommonCohortFit(CommonEffects, Estimated):
         what each common effect adds when on alone. They and ``mix`` sum to nearly ``implied``.
         """
         if not self.n:
-            raise DataError("The fit has no common effects to account for it. Fit at least one.")
+            raise DataError("The fit has no common effects, and so no parts. Fit at least one.")
         total = self.data.total("cause")
         born = total.deaths["year"] - total.deaths["age"]
 
