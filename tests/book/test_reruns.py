@@ -82,13 +82,17 @@ def test_a_second_set_of_parameters_gives_other_results(chapter, tmp_path):
 @pytest.mark.parametrize("country", COUNTRIES)
 @each(ALL_CAUSE)
 def test_an_all_cause_chapter_runs_on_a_country_or_says_what_it_lacks(chapter, country, tmp_path):
-    notebook, error = papermill(chapter.path, {"dataset": country}, tmp_path)
+    values = {"dataset": country}
+    if "cause_dataset" in chapter.parameters:
+        values["cause_dataset"] = "england-wales-chapters"
+    notebook, error = papermill(chapter.path, values, tmp_path)
     if error:
         assert error.ename == "DataError", "\n".join(error.traceback)
         assert country in ("iceland", "belgium") or re.search(r"\bneeds?\b|covers", error.evalue)
     else:
         check_reads_well(notebook)
-        assert american_sentences(notebook) == []
+        peers = chapter.parameters["countries"].default if "countries" in chapter.parameters else []
+        assert american_sentences(notebook, is_peer="usa" in peers) == []
 
 
 def test_the_gap_to_its_peers_names_the_country_and_leaves_it_out_of_them(tmp_path):
@@ -99,10 +103,10 @@ def test_the_gap_to_its_peers_names_the_country_and_leaves_it_out_of_them(tmp_pa
     assert peers.count("France") == 1 and peers.startswith("The country is France")
 
 
-def american_sentences(notebook):
+def american_sentences(notebook, is_peer=False):
     """What a rerun's prose and outputs say of the US, outside the passages marked as published.
 
-    It may be named in a list of peers, in a credit, and as the source of the smoking histories.
+    It may be named as a peer, in a credit, and as the source of the smoking histories.
     """
     prose = [
         cell.source
@@ -110,6 +114,8 @@ def american_sentences(notebook):
         if cell.cell_type == "markdown" and "as-published" not in tags(cell)
     ]
     shown = [o.data.get("text/plain", "") for o in outputs(notebook) if "data" in o]
+    if is_peer:  # Tables and computed sentences call each peer by its title.
+        shown = [text.replace("United States", "a peer") for text in shown]
     passages = (" ".join(text.split()) for text in [*prose, *shown])
     allowed = r"^(Simulated d|D)ata: |United Kingdom|the UK|(?i:smoking histor)"
     return [
