@@ -65,9 +65,13 @@ const Search = (() => {
   }
 
   function scored(rows, wanted) {
-    const found = rows.map((row) => ({ ...row, score: mentions(`${row.heading} ${row.text}`, wanted) })).filter((row) => row.score);
-    const closeness = ({ heading, score }) => score + wanted.filter((word) => words(heading).includes(word)).length;
-    const best = found.sort((a, b) => closeness(b) - closeness(a)).slice(0, 3).map(({ page, heading, text }) =>
+    const found = rows.flatMap((row) => {
+      const said = mentions(`${row.heading} ${row.text}`, wanted);
+      if (!said) return [];
+      const place = words(row.heading);
+      return [{ ...row, score: said + wanted.filter((word) => place.includes(word)).length }];
+    });
+    const best = found.sort((a, b) => b.score - a.score).slice(0, 3).map(({ page, heading, text }) =>
       make("p", {}, make("a", { href: `${page}.html?q=${encodeURIComponent(heading)}#every-row` }, heading), ". ", text),
     );
     return best.length ? [item(`${found[0].page}.html#every-row`, "Rows of the scorecard", ...best)] : [];

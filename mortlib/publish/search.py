@@ -69,7 +69,8 @@ def scorecard_rows(tree: nodes.document) -> Iterator[dict[str, str]]:
 def setup(app: Sphinx) -> dict[str, Any]:
     """Collect the sections as pages are written, and replace Sphinx's own index at the end."""
     pages: dict[str, list[dict[str, str]]] = {}
-    direct: dict[str, list[dict[str, str]]] = {"names": [], "rows": []}
+    names: list[dict[str, str]] = []
+    rows: list[dict[str, str]] = []
 
     def collect(_: Sphinx, tree: nodes.document, page: str) -> None:
         pages[page] = [
@@ -81,9 +82,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
             for section in tree.findall(nodes.section)
             if section["ids"]
         ]
-        direct["names"] += [{**name, "page": page} for name in public_names(tree)]
+        names.extend({**name, "page": page} for name in public_names(tree))
         if page.endswith("/scorecard"):
-            direct["rows"] += [{**row, "page": page} for row in scorecard_rows(tree)]
+            rows.extend({**row, "page": page} for row in scorecard_rows(tree))
 
     def write(_: Sphinx, error: Exception | None) -> None:
         if error is not None:
@@ -99,7 +100,8 @@ def setup(app: Sphinx) -> dict[str, Any]:
             for page, sections in sorted(pages.items())
             if sections
         ]
-        text = json.dumps({"pages": index, **direct}, ensure_ascii=False, separators=(",", ":"))
+        everything = {"pages": index, "names": names, "rows": rows}
+        text = json.dumps(everything, ensure_ascii=False, separators=(",", ":"))
         Path(app.outdir, "searchindex.js").write_text(f"Search.setIndex({text})", "utf-8")
 
     app.add_builder(_Unindexed, override=True)
